@@ -21,7 +21,7 @@ from tasks.irradiance import Irradiances, irradiance
 from tasks.publish import publish
 from tasks.reference import reference
 from tasks.run import Run
-from tasks.step import Done, show_failures
+from tasks.step import StepResult, show_failures
 
 Result = TypeVar("Result")
 #: One computes while the other is at a gate. Each holds a full share of memory on every worker.
@@ -30,14 +30,14 @@ _PIECES_AT_ONCE = 2
 _SPANS_AT_ONCE = 3
 
 
-def take_in(run: Run, days: Mapping[date, Reason], *after: Done) -> Done:
+def take_in(run: Run, days: Mapping[date, Reason], *after: StepResult) -> StepResult:
     downloads = download(run, days, *after)
     images = calibrate(run, downloads)
     run.learn(images.value, downloads.failures | images.failures)
     return images
 
 
-def retrieve(run: Run, piece: Piece, *after: Done) -> Irradiances:
+def retrieve(run: Run, piece: Piece, *after: StepResult) -> Irradiances:
     ground = reference(run, piece, *after)
     clouds = cloud_index(run, piece, ground)
     sky = clear_sky(run, piece)
@@ -47,7 +47,7 @@ def retrieve(run: Run, piece: Piece, *after: Done) -> Irradiances:
 class Production:
     """Carries out a plan, several spans at once. A span waits for nothing but the images of the spans before it."""
 
-    def __init__(self, run: Run, planned: Done[Plan]) -> None:
+    def __init__(self, run: Run, planned: StepResult[Plan]) -> None:
         self._run, self._planned, first_plan = run, planned, planned.value
         self._to_take_in = run.store.by_span(first_plan.take_in)
         self._to_produce = run.store.by_span([*first_plan.retrieve, *first_plan.gaps, *first_plan.impossible])
@@ -80,10 +80,12 @@ class Production:
         except FatalError:
             raise
         except Exception as error:
-            show_failures(run, "retrieval", Done(None, dict.fromkeys(set(days) - run.gaps.keys(), explained(error))))
+            show_failures(
+                run, "retrieval", StepResult(None, dict.fromkeys(set(days) - run.gaps.keys(), explained(error)))
+            )
         self._keep_account(days)
 
-    def _produce(self, days: list[date], after: Done) -> None:
+    def _produce(self, days: list[date], after: StepResult) -> None:
         run = self._run
         airs = atmosphere(run, list(self._plan_again(days).retrieve))
         run.facts.atmospheres |= {day: air.digest() for day, air in airs.items()}
@@ -94,7 +96,7 @@ class Production:
                 run, span, side_by_side(functools.partial(self._piece, after), pieces, _PIECES_AT_ONCE, run.workers)
             )
 
-    def _piece(self, after: Done, piece: Piece) -> Irradiances:
+    def _piece(self, after: StepResult, piece: Piece) -> Irradiances:
         with self._room:
             result = retrieve(self._run, piece, after)
         self._run.advance("retrieved", len(piece.span.days) * len(piece.tiles) / piece.of_tiles)
@@ -106,7 +108,7 @@ class Production:
         again = plan([day for day in days if day not in run.failures], run.facts, run.domain.recipe, run.request.forced)
         run.gaps |= again.gaps
         run.unchanged.update(again.unchanged)
-        show_failures(run, "calibration", Done(None, again.impossible))
+        show_failures(run, "calibration", StepResult(None, again.impossible))
         return again
 
     def _keep_account(self, days: list[date]) -> None:

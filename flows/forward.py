@@ -13,7 +13,7 @@ from flows.outcome import summarised, warn_of_missing_history
 from flows.progress import progress
 from schemas.forecast import FORECAST, MAX_FORECAST_VALUES, NOWCAST
 from schemas.loading import load_config
-from sunfield.atmosphere.fields import Air
+from sunfield.atmosphere.fields import AtmosphereInputs
 from sunfield.engine.live import forget_earlier_images
 from sunfield.engine.pieces import Piece, Span
 from sunfield.engine.plan import Plan, plan
@@ -30,7 +30,7 @@ from tasks.gate import GateError, without_data
 from tasks.publish_forecast import publish_forecast
 from tasks.reference import reference
 from tasks.run import Run, open_run
-from tasks.step import Done
+from tasks.step import StepResult
 
 
 @flow(name="nowcast", **FLOW_OPTIONS)
@@ -112,8 +112,8 @@ def _take_in_history(run: Run, day: date) -> None:
 
 
 def _move_clouds(
-    run: Run, airs: Mapping[date, Air], product: ForecastProduct, needs_data: bool, images: Done
-) -> Done[Variables]:
+    run: Run, airs: Mapping[date, AtmosphereInputs], product: ForecastProduct, needs_data: bool, images: StepResult
+) -> StepResult[Variables]:
     from tasks.nowcast import cloud_motion
 
     (day,), tiles = airs, run.store.tiles

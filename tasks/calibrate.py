@@ -10,11 +10,11 @@ from sunfield.imagery.scenes import WITHHELD, WITHHELD_ADVICE
 from tasks.download import Downloaded
 from tasks.gate import sieve
 from tasks.run import Run
-from tasks.step import Done, step
+from tasks.step import StepResult, step
 
 
 @step("calibration")
-def calibrate(run: Run, downloads: Done[dict[date, Downloaded]]) -> Done[dict[date, TakenIn | None]]:
+def calibrate(run: Run, downloads: StepResult[dict[date, Downloaded]]) -> StepResult[dict[date, TakenIn | None]]:
     """None for a day that has no images at all."""
 
     def of_day(day: date) -> TakenIn | None:
@@ -23,7 +23,7 @@ def calibrate(run: Run, downloads: Done[dict[date, Downloaded]]) -> Done[dict[da
         finally:
             run.advance("calibrated", 1)
 
-    return Done(*run.each_day(of_day, list(downloads.value)))
+    return StepResult(*run.each_day(of_day, list(downloads.value)))
 
 
 def _take_in(run: Run, downloaded: Downloaded) -> TakenIn | None:

@@ -114,9 +114,9 @@ def _atmosphere(config: Config) -> str:
         Cams(grid).check_access()
         return "CAMS accepts the key, and requests for both data sets."
     if settings.path:
-        from sunfield.atmosphere.files import AirFiles
+        from sunfield.atmosphere.files import AtmosphereFiles
 
-        return AirFiles(settings.path, grid).holdings()
+        return AtmosphereFiles(settings.path, grid).holdings()
     return "Nothing needs fetching."
 
 

@@ -4,12 +4,12 @@ import functools
 
 from sunfield.engine.pieces import ByDay, Piece
 from sunfield.engine.steps import Variables, clear_sky_of
-from sunfield.engine.workers import Kept
+from sunfield.engine.workers import HeldResult
 from tasks.gate import gate_piece
 from tasks.run import Run
-from tasks.step import Done, step
+from tasks.step import StepResult, step
 
-ClearSkies = Done[list[Kept[ByDay[Variables]]]]
+ClearSkies = StepResult[list[HeldResult[ByDay[Variables]]]]
 
 
 @step("clear-sky lookup")

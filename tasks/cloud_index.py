@@ -4,14 +4,14 @@ import functools
 
 from sunfield.engine.pieces import ByDay, Piece
 from sunfield.engine.steps import cloud_index_of
-from sunfield.engine.workers import Kept
+from sunfield.engine.workers import HeldResult
 from sunfield.retrieval.clouds import CloudIndex
 from tasks.gate import gate_piece
 from tasks.reference import Grounds
 from tasks.run import Run
-from tasks.step import Done, step
+from tasks.step import StepResult, step
 
-CloudIndices = Done[list[Kept[ByDay[CloudIndex]]]]
+CloudIndices = StepResult[list[HeldResult[ByDay[CloudIndex]]]]
 
 
 @step("cloud index")

@@ -9,7 +9,7 @@ from typing import Any
 from schemas.config import Config
 from schemas.periods import days_to_produce, days_to_verify
 from schemas.products import layouts
-from sunfield.atmosphere.fields import Air
+from sunfield.atmosphere.fields import AtmosphereInputs
 from sunfield.cache import fingerprint
 from sunfield.days import days_between
 from sunfield.engine import cost
@@ -68,9 +68,11 @@ class Domain:
     def air_source(self) -> Any:
         """CAMS or the user's files, for a domain that has either."""
         from sunfield.atmosphere.cams import Cams
-        from sunfield.atmosphere.files import AirFiles
+        from sunfield.atmosphere.files import AtmosphereFiles
 
-        return AirFiles(self.config.atmosphere.path, self.grid) if self.config.atmosphere.path else Cams(self.grid)
+        return (
+            AtmosphereFiles(self.config.atmosphere.path, self.grid) if self.config.atmosphere.path else Cams(self.grid)
+        )
 
     def check_inputs(self) -> str:
         """Fail early, and once, if the images or the atmosphere cannot be had. Return what images there are."""
@@ -83,10 +85,10 @@ class Domain:
             self.air_source.between(midnight, midnight)
         return holdings
 
-    def air_on(self, day: date) -> Air:
+    def air_on(self, day: date) -> AtmosphereInputs:
         """From the user's files."""
         period = (self.calendar.midnight(day), self.calendar.midnight(day + timedelta(days=1)))
-        return Air(tuple(self.air_source.between(*period)), self.config.atmosphere.constants).rounded()
+        return AtmosphereInputs(tuple(self.air_source.between(*period)), self.config.atmosphere.constants).rounded()
 
     def survey(self) -> Survey:
         """The user's atmosphere files may have changed under a published day. What CAMS once delivered does not."""

@@ -10,7 +10,7 @@ from sunfield.engine.intake import Download, Earlier, Listing, Order
 from sunfield.engine.plan import Reason
 from tasks.gate import sieve
 from tasks.run import Run
-from tasks.step import Done, step
+from tasks.step import StepResult, step
 
 #: The downloads of so many spans may be waiting in the cache for their calibration.
 _SPANS_IN_CACHE = 4
@@ -25,7 +25,7 @@ class Downloaded:
 
 
 @step("download")
-def download(run: Run, days: Mapping[date, Reason], *after: Done) -> Done[dict[date, Downloaded]]:
+def download(run: Run, days: Mapping[date, Reason], *after: StepResult) -> StepResult[dict[date, Downloaded]]:
     domain, work = run.domain, run.store.work
     variants, roles = work.variants(), list(domain.source.channels)
 
@@ -51,4 +51,4 @@ def download(run: Run, days: Mapping[date, Reason], *after: Done) -> Done[dict[d
         run.advance("fetched", 1)
         return Downloaded(fetched, sieve(run, "download", day, listing.table()) if listing.scenes else {})
 
-    return Done(*run.each_day(of_day, list(days)))
+    return StepResult(*run.each_day(of_day, list(days)))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from schemas.forecast import FORECAST
-from sunfield.atmosphere.fields import Air
+from sunfield.atmosphere.fields import AtmosphereInputs
 from sunfield.engine.steps import Variables
 from sunfield.errors import SunfieldError
 from sunfield.forecast import afsol, ecmwf, weather_files
@@ -20,14 +20,14 @@ from sunfield.store.reading import open_product
 from sunfield.sun import Values
 from tasks.domain import Domain
 from tasks.run import Run
-from tasks.step import Done, step
+from tasks.step import StepResult, step
 
 _SPAN, _HOUR = timedelta(hours=len(afsol.LEAD_HOURS)), timedelta(hours=1)
 
 
 @step("weather model")
-def weather_model(run: Run, init: datetime) -> Done[ModelRun]:
-    return Done(_model_run(run.domain, init))
+def weather_model(run: Run, init: datetime) -> StepResult[ModelRun]:
+    return StepResult(_model_run(run.domain, init))
 
 
 def _model_run(domain: Domain, init: datetime) -> ModelRun:
@@ -60,24 +60,24 @@ def _model_run(domain: Domain, init: datetime) -> ModelRun:
 
 
 @step("aerosol forecast")
-def aerosol_forecast(run: Run, init: datetime) -> Done[Air]:
+def aerosol_forecast(run: Run, init: datetime) -> StepResult[AtmosphereInputs]:
     """With a warning if the default has to stand in."""
     settings, cause = run.domain.config.atmosphere, "it has nothing for that time"
     if not (settings.cams or settings.path):
-        return Done(Air(constants=settings.constants))
+        return StepResult(AtmosphereInputs(constants=settings.constants))
     try:
         fields = run.domain.air_source.between(init, init + _SPAN, known_at=init)
     except DownloadError as error:
         fields, cause = [], str(error).rstrip(".")
     if not fields:
         run.warn(f"The default atmosphere stands in: {cause}.")
-    return Done(Air(tuple(fields), settings.constants))
+    return StepResult(AtmosphereInputs(tuple(fields), settings.constants))
 
 
 @step("forecast irradiance")
 def forecast_irradiance(
-    run: Run, init: datetime, at: datetime, model: Done[ModelRun], air: Done[Air]
-) -> Done[list[Variables]]:
+    run: Run, init: datetime, at: datetime, model: StepResult[ModelRun], air: StepResult[AtmosphereInputs]
+) -> StepResult[list[Variables]]:
     """For each tile."""
     domain, settings = run.domain, run.domain.config.forecast
     cloud_model, seen = CloudModel.named(settings.cloud_fit or settings.cloud_model), _nowcast(domain, init, at)
@@ -86,7 +86,7 @@ def forecast_irradiance(
     )
     if lacking := np.any([(tile["ghi"] < 0).any(axis=1) for tile in tiles], axis=0).sum():
         run.warn(f"{model.value.origin} does not cover the whole grid in {lacking} of the hours: they hold NaN.")
-    return Done(tiles)
+    return StepResult(tiles)
 
 
 def _nowcast(domain: Domain, init: datetime, at: datetime) -> tuple[Values, Values] | None:
@@ -108,7 +108,7 @@ def _nowcast(domain: Domain, init: datetime, at: datetime) -> tuple[Values, Valu
 def _tile(
     init_s: float,
     run: ModelRun,
-    air: Air,
+    air: AtmosphereInputs,
     cloud_model: CloudModel,
     nowcast: tuple[Values, Values] | None,
     tile: TileDay,

@@ -13,10 +13,10 @@ import pandas as pd
 
 from schemas.expectations import RULES, suite
 from sunfield.engine.pieces import Counts
-from sunfield.engine.workers import Kept
+from sunfield.engine.workers import HeldResult
 from sunfield.errors import SunfieldError
 from tasks.run import Run
-from tasks.step import Done
+from tasks.step import StepResult
 
 Result = TypeVar("Result")
 
@@ -59,7 +59,7 @@ def gate(run: Run, name: str, day: date, table: Counts, row_name: Callable[[int]
     )
 
 
-def gate_piece(run: Run, name: str, tiles: Sequence[Kept[Result]]) -> Done[list[Kept[Result]]]:
+def gate_piece(run: Run, name: str, tiles: Sequence[HeldResult[Result]]) -> StepResult[list[HeldResult[Result]]]:
     """Judge each day of a piece by the sums of its tiles' counts."""
     reports = [tile.report for tile in tiles]
     failures = {day: error for report in reports for day, error in report.errors.items()}
@@ -69,7 +69,7 @@ def gate_piece(run: Run, name: str, tiles: Sequence[Kept[Result]]) -> Done[list[
         }
         if failure := gate(run, name, day, table, functools.partial(_time_of_day, len(table["checked"]))):
             failures[day] = failure
-    return Done(list(tiles), dict(sorted(failures.items())))
+    return StepResult(list(tiles), dict(sorted(failures.items())))
 
 
 def without_data(run: Run, day: date, names: Sequence[str]) -> str | None:

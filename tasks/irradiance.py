@@ -4,15 +4,15 @@ import functools
 
 from sunfield.engine.commit import EncodedTile, encoded_irradiance
 from sunfield.engine.pieces import Piece, Span
-from sunfield.engine.workers import Kept
+from sunfield.engine.workers import HeldResult
 from sunfield.store.products import Product
 from tasks.clear_sky import ClearSkies
 from tasks.cloud_index import CloudIndices
 from tasks.gate import gate_piece
 from tasks.run import Run
-from tasks.step import Done, step
+from tasks.step import StepResult, step
 
-Irradiances = Done[list[Kept[EncodedTile]]]
+Irradiances = StepResult[list[HeldResult[EncodedTile]]]
 #: The results of a span that has more pieces wait on disk for the last of them.
 _PIECES_IN_MEMORY = 3
 

@@ -7,7 +7,7 @@ from datetime import datetime
 
 import numpy as np
 
-from sunfield.atmosphere.fields import Air
+from sunfield.atmosphere.fields import AtmosphereInputs
 from sunfield.engine.pieces import ByDay, Day, Piece, Span
 from sunfield.engine.reference import PackedGround
 from sunfield.engine.steps import Variables, cloud_index_on
@@ -20,11 +20,11 @@ from sunfield.physics.packing import CLOUD_INDEX_STEP, unpack
 from sunfield.retrieval.tile import Scans, Sun, TileDay
 from tasks.reference import Grounds
 from tasks.run import Run
-from tasks.step import Done, step
+from tasks.step import StepResult, step
 
 
 @step("cloud motion")
-def cloud_motion(run: Run, piece: Piece, ground: Grounds, leads_minutes: Sequence[int]) -> Done[Variables]:
+def cloud_motion(run: Run, piece: Piece, ground: Grounds, leads_minutes: Sequence[int]) -> StepResult[Variables]:
     """The clear-sky indices that follow from the newest scan and those of the hour before it."""
     domain, (day,) = run.domain, piece.span.days
     scans = day.scans
@@ -48,7 +48,7 @@ def cloud_motion(run: Run, piece: Piece, ground: Grounds, leads_minutes: Sequenc
     north_deg = float(View.of(domain.grid.outline(), scan.satellite_lon).north_deg.mean())
     early_s = calendar.stamp(day.date, newest).timestamp() - scan.unix_seconds - scan.seconds_per_degree * north_deg
     delay_minutes = float(np.clip(early_s / 60, 0, calendar.slot_minutes / 2))  # a later scan is interpolated
-    return Done(nowcast.future_indices(domain.grid, domain.method, by_age, leads_minutes, delay_minutes, beam))
+    return StepResult(nowcast.future_indices(domain.grid, domain.method, by_age, leads_minutes, delay_minutes, beam))
 
 
 def _index_at(span: Span, day: Day, instants: list[int], tile: Window, ground: ByDay[PackedGround]) -> Packed:
@@ -61,13 +61,13 @@ def _index_at(span: Span, day: Day, instants: list[int], tile: Window, ground: B
 
 @step("nowcast irradiance")
 def nowcast_irradiance(
-    run: Run, init: datetime, leads_minutes: Sequence[int], indices: Done[Variables], air: Air
-) -> Done[list[Variables]]:
+    run: Run, init: datetime, leads_minutes: Sequence[int], indices: StepResult[Variables], air: AtmosphereInputs
+) -> StepResult[list[Variables]]:
     """For each tile."""
     sun = Sun.at(init.timestamp() + 60.0 * np.array(leads_minutes))
-    return Done(run.each_tile(_irradiance, run.domain.calendar.day_of(init), sun, air, indices.value))
+    return StepResult(run.each_tile(_irradiance, run.domain.calendar.day_of(init), sun, air, indices.value))
 
 
-def _irradiance(sun: Sun, air: Air, indices: Mapping[str, Packed], tile: TileDay) -> Variables:
+def _irradiance(sun: Sun, air: AtmosphereInputs, indices: Mapping[str, Packed], tile: TileDay) -> Variables:
     own = {name: tile.window.cut(each, tile.grid.whole) for name, each in indices.items()}
     return nowcast.irradiance(tile, sun, air, own)

@@ -9,29 +9,31 @@ import numpy as np
 from sunfield.days import days_text
 from sunfield.engine.commit import Commit, EncodedTile, Written, loses_coverage, record_of
 from sunfield.engine.pieces import Span, Totals
-from sunfield.engine.workers import Kept
+from sunfield.engine.workers import HeldResult
 from sunfield.store.lock import Ticket
 from sunfield.store.records import Published
 from tasks.gate import gate, without_data
 from tasks.irradiance import Irradiances, products_of
 from tasks.run import Run
-from tasks.step import Done, step
+from tasks.step import StepResult, step
 
 _GATES_OF_IMAGES, _GATES_OF_ANY_DAY = ("reference", "cloud index"), ("clear sky", "irradiance")
 
 
 @step("publishing")
-def publish(run: Run, span: Span, pieces: list[Irradiances]) -> Done[None]:
+def publish(run: Run, span: Span, pieces: list[Irradiances]) -> StepResult[None]:
     tiles = [tile for piece in pieces for tile in piece.value]
     records, failures = _records(run, span, tiles)
     with run.turn(span.dates[0]) as ticket:
         records, refused = _wanted(run, records)
         if records and (fault := _commit(run, span, ticket, records, tiles)):
             refused |= dict.fromkeys(records, fault)
-    return Done(None, failures | refused)
+    return StepResult(None, failures | refused)
 
 
-def _records(run: Run, span: Span, tiles: Sequence[Kept[EncodedTile]]) -> tuple[dict[date, Published], dict[date, str]]:
+def _records(
+    run: Run, span: Span, tiles: Sequence[HeldResult[EncodedTile]]
+) -> tuple[dict[date, Published], dict[date, str]]:
     """Of the days that are whole, and why the others are not."""
     records, failures, recipe, lacking = {}, {}, run.domain.recipe, run.lacking()
     for day in span.days:
@@ -69,7 +71,7 @@ def _coverage(record: Published) -> str:
 
 
 def _commit(
-    run: Run, span: Span, ticket: Ticket, records: Mapping[date, Published], tiles: Sequence[Kept[EncodedTile]]
+    run: Run, span: Span, ticket: Ticket, records: Mapping[date, Published], tiles: Sequence[HeldResult[EncodedTile]]
 ) -> str | None:
     """Return why the gate failed, if it did."""
     published = run.store.records.days("published")

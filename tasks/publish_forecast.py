@@ -14,7 +14,7 @@ from sunfield.store.lock import Ticket
 from sunfield.store.objects import as_json, replacing
 from tasks.gate import GateError, gate, without_data
 from tasks.run import Run
-from tasks.step import Done, step
+from tasks.step import StepResult, step
 
 
 @step("publishing forecast")
@@ -22,11 +22,11 @@ def publish_forecast(
     run: Run,
     init: datetime,
     product: ForecastProduct,
-    tiles: Done[list[Variables]],
+    tiles: StepResult[list[Variables]],
     record: Mapping[str, object],
     ticket: Ticket,
     needs_data: bool,
-) -> Done[None]:
+) -> StepResult[None]:
     """By the holder of the product's lock. A new forecast is not seen until it is announced."""
     objects, day, leads = run.store.objects, run.domain.calendar.day_of(init), product.leads_minutes
     fault = gate(run, "forecast", day, _table(tiles.value), lambda row: f"{leads[row]} min ahead")
@@ -43,7 +43,7 @@ def publish_forecast(
     document = as_json({**record, "method": label.method, "code_version": sunfield.__version__})
     objects.update_many(replacing({forecast_record_key(product.name, init): document}), ticket.confirm)
     product.announce(init, position, label, ticket.confirm)
-    return Done(None)
+    return StepResult(None)
 
 
 def _table(tiles: Sequence[Variables]) -> Counts:

@@ -30,14 +30,14 @@ _STEP_NAMES: set[str] = set()
 logging.getLogger("prefect.task_runs").addFilter(_says_something)
 
 
-class Done(Generic[Value]):
+class StepResult(Generic[Value]):
     """A step's result, and the days that failed in it. Passing it to another step draws an edge of Prefect's graph."""
 
     def __init__(self, value: Value, failures: Mapping[date, str] | None = None) -> None:
         self.value, self.failures = value, dict(failures or {})
 
 
-Step = Callable[Concatenate[Run, Arguments], Done[Value]]
+Step = Callable[Concatenate[Run, Arguments], StepResult[Value]]
 
 
 def step(name: str) -> Callable[[Step[Arguments, Value]], Step[Arguments, Value]]:
@@ -52,7 +52,7 @@ def step(name: str) -> Callable[[Step[Arguments, Value]], Step[Arguments, Value]
         as_task: Any = task(name=name, task_run_name=run_name, **UNCACHED)(function)  # type: ignore[arg-type]
 
         @functools.wraps(function)
-        def call(run: Run, *arguments: Any) -> Done[Value]:
+        def call(run: Run, *arguments: Any) -> StepResult[Value]:
             with run.timing(name):
                 done = as_task(run, *(each if _is_result(each) else quote(each) for each in arguments))
             show_failures(run, name, done)
@@ -63,7 +63,7 @@ def step(name: str) -> Callable[[Step[Arguments, Value]], Step[Arguments, Value]
     return decorate
 
 
-def show_failures(run: Run, step_name: str, done: Done[Any]) -> None:
+def show_failures(run: Run, step_name: str, done: StepResult[Any]) -> None:
     """One red task, for the days that were asked for and had not failed already."""
     asked = set(run.request.days) if done.failures else ()
     if new := {day: why for day, why in done.failures.items() if day in asked and day not in run.failures}:
@@ -72,19 +72,19 @@ def show_failures(run: Run, step_name: str, done: Done[Any]) -> None:
 
 
 @task(name="failed day", task_run_name="{title}", **UNCACHED)
-def _failure(title: str, reasons: Any, after: Done[Any]) -> State:
+def _failure(title: str, reasons: Any, after: StepResult[Any]) -> State:
     return Failed(message="\n".join(f"{days_text(days)}: {why}" for why, days in days_by_reason(reasons).items()))
 
 
 def _is_result(argument: Any) -> bool:
     """Anything else is quoted, or Prefect would search all through it for other tasks' results."""
-    return isinstance(argument, Done) or (
-        isinstance(argument, list) and all(isinstance(each, Done) for each in argument)
+    return isinstance(argument, StepResult) or (
+        isinstance(argument, list) and all(isinstance(each, StepResult) for each in argument)
     )
 
 
 def _label(subject: Any) -> str:
-    subject = subject.value if isinstance(subject, Done) else subject
+    subject = subject.value if isinstance(subject, StepResult) else subject
     if isinstance(subject, datetime):
         return f"{subject:%Y-%m-%d %H:%M}"
     return period_text(subject) if isinstance(subject, Collection) and subject else str(subject)

@@ -12,7 +12,7 @@ from sunfield.engine.verify import Fault
 from sunfield.engine.workers import side_by_side
 from sunfield.store.labels import Label, relabelled
 from tasks.run import Run
-from tasks.step import Done, step
+from tasks.step import StepResult, step
 
 _RECORD = "record"
 
@@ -38,7 +38,7 @@ class Findings:
 
 
 @step("verification")
-def check_products(run: Run, days: Sequence[date]) -> Done[Findings]:
+def check_products(run: Run, days: Sequence[date]) -> StepResult[Findings]:
     """Days that are found damaged are noted as such, for `status` and for the next run that covers them."""
     store, findings = run.store, Findings()
     side_by_side(functools.partial(_check_span, run, findings), list(store.by_span(days).values()), 3, run.workers)
@@ -54,7 +54,7 @@ def check_products(run: Run, days: Sequence[date]) -> Done[Findings]:
             findings.months.append(Fault(first, "monthly", "it is missing, damaged, or not the mean of its days"))
     faults = (verify.metadata_fault(store.products[name], last) for name, last in findings.last_days.items())
     findings.metadata = list(filter(None, faults))
-    return Done(findings)
+    return StepResult(findings)
 
 
 def _check_span(run: Run, findings: Findings, days: Sequence[date]) -> None:
@@ -83,7 +83,7 @@ def _check_span(run: Run, findings: Findings, days: Sequence[date]) -> None:
 
 
 @step("repair")
-def mend_derived(run: Run, days: Sequence[date], findings: Done[Findings]) -> Done[None]:
+def mend_derived(run: Run, days: Sequence[date], findings: StepResult[Findings]) -> StepResult[None]:
     store, found = run.store, findings.value
     held = [day for days in found.labels.values() for day in days]
     attributes: dict[str, str] = {}
@@ -97,4 +97,4 @@ def mend_derived(run: Run, days: Sequence[date], findings: Done[Findings]) -> Do
             run.workers.map(
                 [functools.partial(Month(store, tile, fault.day).write, least, ticket) for tile in store.tiles]
             )
-    return Done(None)
+    return StepResult(None)

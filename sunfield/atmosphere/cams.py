@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sunfield.atmosphere.fields import AirField
+from sunfield.atmosphere.fields import AtmosphereField
 from sunfield.atmosphere.files import joined
 from sunfield.atmosphere.gridded import fields_over, open_gridded
 from sunfield.atmosphere.jobs import Jobs
@@ -55,7 +55,7 @@ class Cams:
 
     def between(
         self, start: datetime, end: datetime, known_at: datetime, patience_seconds: float | None = None
-    ) -> list[AirField]:
+    ) -> list[AtmosphereField]:
         """From the last run before `start` that was ready at `known_at`. A job that takes too long is cancelled."""
         if start.date() < FIRST_REANALYSIS:
             return []
@@ -103,11 +103,11 @@ class Cams:
             request |= {"time": [f"{hour:02}:00" for hour in range(0, 24, 3)]}
         return self.jobs.submit(first.dataset, request)
 
-    def fields(self, files: Sequence[Path], period: Period) -> list[AirField]:
+    def fields(self, files: Sequence[Path], period: Period) -> list[AtmosphereField]:
         """One period's share of a job's result."""
         origin = f"CAMS forecast of {period.run:%Y-%m-%d %H} UTC" if period.run else "CAMS reanalysis"
         margin = _STEP - timedelta(seconds=1)
-        pieces: dict[str, list[AirField]] = {}
+        pieces: dict[str, list[AtmosphereField]] = {}
         for path in files:
             with open_gridded(path) as dataset:
                 if period.run and "forecast_reference_time" in dataset.dims:

@@ -14,7 +14,7 @@ Values = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
-class AirField:
+class AtmosphereField:
     """One quantity of `Atmosphere` as (time, lat, lon), on ascending axes. Columns are reduced to sea level."""
 
     name: str
@@ -39,15 +39,15 @@ class AirField:
         }
 
     @classmethod
-    def from_record(cls, record: Mapping[str, Any]) -> "AirField":
+    def from_record(cls, record: Mapping[str, Any]) -> "AtmosphereField":
         return cls(**{name: value if isinstance(value, str) else np.array(value) for name, value in record.items()})  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
-class Air:
+class AtmosphereInputs:
     """`constants` hold at the ground and win over `fields`. Whatever neither gives is the default."""
 
-    fields: tuple[AirField, ...] = ()
+    fields: tuple[AtmosphereField, ...] = ()
     constants: Mapping[str, float] = field(default_factory=dict)
 
     def at(self, unix_seconds: float, lat: Values, lon: Values, altitude_m: Any) -> dict[str, Any]:
@@ -57,9 +57,11 @@ class Air:
         }
         return known | dict(self.constants)
 
-    def rounded(self) -> "Air":
+    def rounded(self) -> "AtmosphereInputs":
         """As it would be read back from the store."""
-        return Air(tuple(AirField.from_record(each.as_record()) for each in self.fields), self.constants)
+        return AtmosphereInputs(
+            tuple(AtmosphereField.from_record(each.as_record()) for each in self.fields), self.constants
+        )
 
     def digest(self) -> str:
         """Of the fields. Empty if there are none."""

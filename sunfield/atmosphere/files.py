@@ -11,7 +11,7 @@ import xarray as xr
 
 from sunfield.angles import wrapped
 from sunfield.atmosphere.aeronet import Photometer, read_aeronet
-from sunfield.atmosphere.fields import AirField
+from sunfield.atmosphere.fields import AtmosphereField
 from sunfield.atmosphere.gridded import fields_over, open_gridded
 from sunfield.atmosphere.state import SCALE_HEIGHTS_M
 from sunfield.errors import SunfieldError
@@ -24,17 +24,17 @@ _PHOTOMETER_REACH_KM = 300
 
 
 @dataclass(frozen=True)
-class AirFiles:
+class AtmosphereFiles:
     """NetCDF and AERONET files, told apart by content. For each quantity a photometer wins over a model."""
 
     pattern: Path
     grid: Grid
 
-    def between(self, start: datetime, end: datetime, known_at: datetime | None = None) -> list[AirField]:
+    def between(self, start: datetime, end: datetime, known_at: datetime | None = None) -> list[AtmosphereField]:
         """Files do not say when their values became known, so `known_at` changes nothing."""
         first, last = pd.Timestamp(start - _MARGIN), pd.Timestamp(end + _MARGIN)
         spans, photometers = self._catalogue
-        pieces: dict[str, list[AirField]] = {}
+        pieces: dict[str, list[AtmosphereField]] = {}
         for path, (earliest, latest) in spans.items():
             if earliest <= last and latest >= first:
                 with open_gridded(path) as dataset:
@@ -89,16 +89,16 @@ def _span(dataset: xr.Dataset) -> tuple[pd.Timestamp, pd.Timestamp]:
     return pd.Timestamp(times.min(), tz="UTC"), pd.Timestamp(times.max(), tz="UTC")
 
 
-def joined(pieces: list[AirField]) -> AirField:
+def joined(pieces: list[AtmosphereField]) -> AtmosphereField:
     """One quantity from several files, on the lattice of the first. For a time that two have, the later file wins."""
     first = pieces[0]
     by_time = {time: piece.at(time, first.lat, first.lon) for piece in pieces for time in piece.unix_seconds}
     origin = ", ".join(dict.fromkeys(piece.origin for piece in pieces))
     times = np.array(sorted(by_time))
-    return AirField(first.name, origin, times, first.lat, first.lon, np.array([by_time[time] for time in times]))
+    return AtmosphereField(first.name, origin, times, first.lat, first.lon, np.array([by_time[time] for time in times]))
 
 
-def _at_photometer(photometer: Photometer, first: pd.Timestamp, last: pd.Timestamp) -> list[AirField]:
+def _at_photometer(photometer: Photometer, first: pd.Timestamp, last: pd.Timestamp) -> list[AtmosphereField]:
     hourly = photometer.data[first:last].resample("h").mean()
     fields = []
     for name in hourly:
@@ -106,6 +106,6 @@ def _at_photometer(photometer: Photometer, first: pd.Timestamp, last: pd.Timesta
             at_sea_level = values.to_numpy() * np.exp(photometer.altitude_m / SCALE_HEIGHTS_M.get(name, np.inf))
             seconds, place = values.index.as_unit("s").asi8 + 1800.0, np.zeros(1)
             fields.append(
-                AirField(name, f"AERONET {photometer.name}", seconds, place, place, at_sea_level[:, None, None])
+                AtmosphereField(name, f"AERONET {photometer.name}", seconds, place, place, at_sea_level[:, None, None])
             )
     return fields

@@ -8,7 +8,7 @@ import pvlib
 from numpy.typing import NDArray
 
 from sunfield.atmosphere.state import Atmosphere
-from sunfield.atmosphere.tables import BAND_EDGES_NM, Table
+from sunfield.atmosphere.tables import BAND_EDGES_NM, ClearSkyTable
 from sunfield.physics.lookup import ENHANCEMENT, TERMS, air_mass
 
 Values = NDArray[np.float64]
@@ -73,7 +73,7 @@ def band_weights(wavelength_nm: Values, edges_nm: Values) -> Values:
     return np.array(weights)
 
 
-def fit_table(axes: dict[str, list[float]], edges_nm: Values) -> Table:
+def fit_table(axes: dict[str, list[float]], edges_nm: Values) -> ClearSkyTable:
     states = np.array(list(itertools.product(*axes.values())))
     mass = air_mass(np.cos(np.radians(_ZENITHS_DEG))).astype(float)
     fitted = []
@@ -86,7 +86,7 @@ def fit_table(axes: dict[str, list[float]], edges_nm: Values) -> Table:
     parameters = np.concatenate(fitted, axis=1).swapaxes(0, 1).reshape(*map(len, axes.values()), len(above), -1)
     # Digits beyond the fit's accuracy would only keep the file from compressing.
     rounded = (np.round(parameters * 2**14) / 2**14).astype(np.float32)
-    return Table(
+    return ClearSkyTable(
         {name: np.array(nodes, np.float32) for name, nodes in axes.items()}, rounded, above.ravel().astype(np.float32)
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from sunfield import climatology
-from sunfield.atmosphere.fields import AirField
+from sunfield.atmosphere.fields import AtmosphereField
 from sunfield.atmosphere.state import LIMITS, SCALE_HEIGHTS_M
 from sunfield.errors import SunfieldError
 from sunfield.grid import Grid
@@ -43,7 +43,7 @@ def open_gridded(path: Path) -> Iterator[xr.Dataset]:
 
 def fields_over(
     dataset: xr.Dataset, path: Path, origin: str, grid: Grid, first: datetime, last: datetime
-) -> list[AirField]:
+) -> list[AtmosphereField]:
     """Only the period and the grid are read."""
     if not (part := during(dataset, first, last))["valid_time"].size:
         return []
@@ -67,7 +67,7 @@ def fields_over(
             )
         if name in SCALE_HEIGHTS_M:
             field = field * np.exp(_model_altitude_m(lat, lon) / SCALE_HEIGHTS_M[name])
-        fields.append(AirField(name, origin, seconds, lat, lon, field.astype(float)))
+        fields.append(AtmosphereField(name, origin, seconds, lat, lon, field.astype(float)))
     return fields
 
 

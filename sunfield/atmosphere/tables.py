@@ -22,7 +22,7 @@ _LOG_OFFSETS = {"aod550": 0.15, "water_cm": 0.02}
 
 
 @dataclass(frozen=True)
-class Table:
+class ClearSkyTable:
     """`parameters` is (*nodes of each axis, band, parameter); `normal_w_m2` is each band above the air at 1 AU."""
 
     axes: dict[str, Floats]
@@ -47,9 +47,9 @@ class Table:
 
 
 @functools.cache
-def load_table(name: str) -> Table:
+def load_table(name: str) -> ClearSkyTable:
     """ "broadband" or "bands"."""
     with np.load(FOLDER / f"{name}.npz") as saved:
         arrays = dict(saved)
     parameters, normal_w_m2 = arrays.pop("parameters"), arrays.pop("normal_w_m2")
-    return Table(arrays, parameters, normal_w_m2)
+    return ClearSkyTable(arrays, parameters, normal_w_m2)

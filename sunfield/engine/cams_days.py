@@ -16,7 +16,7 @@ from pathlib import Path
 
 from sunfield.atmosphere import cams
 from sunfield.atmosphere.cams import Cams, Period
-from sunfield.atmosphere.fields import AirField
+from sunfield.atmosphere.fields import AtmosphereField
 from sunfield.atmosphere.jobs import LostJobError
 from sunfield.days import Calendar, days_between
 from sunfield.remote.retry import DownloadError
@@ -72,7 +72,7 @@ class CamsDays:
                 self._orders |= dict.fromkeys(order.days, order)
             self._submit_ahead()
 
-    def on(self, day: date, known_at: datetime | None = None) -> list[AirField]:
+    def on(self, day: date, known_at: datetime | None = None) -> list[AtmosphereField]:
         """Nothing for a day that CAMS does not cover. With `known_at`, for a nowcast, which cannot wait long."""
         if fields := self._saved(day):
             return fields
@@ -90,7 +90,7 @@ class CamsDays:
             raise DownloadError(order.fault)
         return self._saved(day)
 
-    def _so_far(self, day: date, known_at: datetime) -> list[AirField]:
+    def _so_far(self, day: date, known_at: datetime) -> list[AtmosphereField]:
         """From whichever run is out. It is kept for the day's later nowcasts, and not for its full run."""
         with self._unready:
             if not (fields := self._saved(day, "cams-early")):
@@ -184,9 +184,9 @@ class CamsDays:
             self._objects.delete_many([order.key])
             order.job = None
 
-    def _saved(self, day: date, name: str = "cams") -> list[AirField]:
-        return list(map(AirField.from_record, sound_json(self._objects.read(f"work/{day}/{name}.json")) or ()))
+    def _saved(self, day: date, name: str = "cams") -> list[AtmosphereField]:
+        return list(map(AtmosphereField.from_record, sound_json(self._objects.read(f"work/{day}/{name}.json")) or ()))
 
-    def _save(self, day: date, fields: list[AirField], name: str = "cams") -> None:
+    def _save(self, day: date, fields: list[AtmosphereField], name: str = "cams") -> None:
         if fields:
             self._objects.write(f"work/{day}/{name}.json", json.dumps([each.as_record() for each in fields]).encode())

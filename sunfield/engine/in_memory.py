@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 from pydantic import ValidationError
 
-from sunfield.atmosphere.fields import Air
+from sunfield.atmosphere.fields import AtmosphereInputs
 from sunfield.days import Calendar, days_between, solar_utc_offset
 from sunfield.engine import intake
 from sunfield.engine.pieces import Span
@@ -100,7 +100,7 @@ def retrieve(
         cells = GridSettings.model_validate(grid).build() if grid else own_grid(visible, crs)
         check_in_view(cells.outline(), satellite_longitude)
         settings = MethodSettings(**retrieval).build(method)
-        air = Air(constants=AtmosphereConstants(**atmosphere or {}).constants)
+        air = AtmosphereInputs(constants=AtmosphereConstants(**atmosphere or {}).constants)
     except ValidationError as error:
         raise SunfieldError("; ".join(f"{'.'.join(map(str, e['loc']))}: {e['msg']}" for e in error.errors())) from None
     except (LayoutError, ValueError) as error:
@@ -159,7 +159,9 @@ def _calendar(
 
 
 class _Retrieval:
-    def __init__(self, source: Source, recipe: Recipe, air: Air, days: Sequence[date], product: str) -> None:
+    def __init__(
+        self, source: Source, recipe: Recipe, air: AtmosphereInputs, days: Sequence[date], product: str
+    ) -> None:
         self._source, self._recipe, self._air, self._days, self._product = source, recipe, air, days, product
         self._work = Work(Memory("memory"), Manifest.new(recipe.grid, recipe.calendar), "images")
         self._steps = {"slots": recipe.calendar.slots_per_day, "hourly": 24, "daily": 1}[product]

@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from sunfield.atmosphere.fields import Air
+from sunfield.atmosphere.fields import AtmosphereInputs
 from sunfield.days import period_text
 from sunfield.engine.plan import Recipe
 from sunfield.errors import FatalError, explained
@@ -37,7 +37,7 @@ class Day:
     #: The days in its references, in order, each with the gain that brings it to the scale of this day's satellite.
     gains: Mapping[datetime.date, float]
     cloud_reflectivity: float
-    air: Air
+    air: AtmosphereInputs
     #: The names of its usable scenes.
     inputs: tuple[str, ...]
 
@@ -54,7 +54,9 @@ class Span:
     sampled_hours: range
 
     @classmethod
-    def of(cls, work: Work, recipe: Recipe, images: Mapping[date, Images], airs: Mapping[date, Air]) -> "Span":
+    def of(
+        cls, work: Work, recipe: Recipe, images: Mapping[date, Images], airs: Mapping[date, AtmosphereInputs]
+    ) -> "Span":
         """Of the days that `airs` has."""
         sampled = {day: images[day].samples[recipe.samples_key] for day in recipe.with_history(airs) if day in images}
         indexes = work.read_indexes({day: images[day] for day in airs})

@@ -34,7 +34,7 @@ class StoppedError(FatalError):
 
 
 @dataclass
-class Kept(Generic[Result]):
+class HeldResult(Generic[Result]):
     """A job's result, which only other jobs can look at, and its report."""
 
     report: Report
@@ -49,17 +49,17 @@ class Workers(ABC):
         self._last_result, self._stopped = time.monotonic(), threading.Event()
 
     def map(
-        self, jobs: Sequence[Callable[..., Result]], *inputs: Sequence[Kept], lane: Lane = "compute"
+        self, jobs: Sequence[Callable[..., Result]], *inputs: Sequence[HeldResult], lane: Lane = "compute"
     ) -> list[Result]:
         """When this returns or raises, none of the jobs is still running, unless it hangs."""
         return self._results(self._start(jobs, inputs, lane))
 
     @abstractmethod
-    def keep(self, jobs: Sequence[Callable[..., Result]], *inputs: Sequence[Kept]) -> list[Kept[Result]]:
+    def keep(self, jobs: Sequence[Callable[..., Result]], *inputs: Sequence[HeldResult]) -> list[HeldResult[Result]]:
         """For jobs whose result has a `report`."""
 
     @abstractmethod
-    def put_away(self, kept: Sequence[Kept]) -> None:
+    def put_away(self, kept: Sequence[HeldResult]) -> None:
         """Free the memory of results that will not be needed for a while."""
 
     def stop(self) -> None:
@@ -74,7 +74,9 @@ class Workers(ABC):
     def _submit(self, job: Callable[..., Any], handles: Sequence[Any], lane: Lane) -> Any:
         """Return a future."""
 
-    def _start(self, jobs: Sequence[Callable[..., Any]], inputs: Sequence[Sequence[Kept]], lane: Lane) -> list[Any]:
+    def _start(
+        self, jobs: Sequence[Callable[..., Any]], inputs: Sequence[Sequence[HeldResult]], lane: Lane
+    ) -> list[Any]:
         self.check()
         return [self._submit(job, [each[place].handle for each in inputs], lane) for place, job in enumerate(jobs)]
 
@@ -108,10 +110,10 @@ class Threads(Workers):
         # Unlike those of a ThreadPoolExecutor, these threads let the process end while a job hangs.
         self._pools = {lane: ThreadPool(self.count) for lane in get_args(Lane)}
 
-    def keep(self, jobs: Sequence[Callable[..., Any]], *inputs: Sequence[Kept]) -> list[Kept]:
-        return [Kept(result.report, result) for result in self.map(jobs, *inputs)]
+    def keep(self, jobs: Sequence[Callable[..., Any]], *inputs: Sequence[HeldResult]) -> list[HeldResult]:
+        return [HeldResult(result.report, result) for result in self.map(jobs, *inputs)]
 
-    def put_away(self, kept: Sequence[Kept]) -> None:
+    def put_away(self, kept: Sequence[HeldResult]) -> None:
         for each in kept:
             each.handle = _OnDisk(each.handle)
 
@@ -161,12 +163,12 @@ class Cluster(Workers):
             time.sleep(_POLL_SECONDS)
         super().__init__(count, stall_seconds)
 
-    def keep(self, jobs: Sequence[Callable[..., Any]], *inputs: Sequence[Kept]) -> list[Kept]:
+    def keep(self, jobs: Sequence[Callable[..., Any]], *inputs: Sequence[HeldResult]) -> list[HeldResult]:
         futures = self._start(jobs, inputs, "compute")
         reports = self._results([self._client.submit(getattr, future, "report", pure=False) for future in futures])
-        return list(map(Kept, reports, futures))
+        return list(map(HeldResult, reports, futures))
 
-    def put_away(self, kept: Sequence[Kept]) -> None:
+    def put_away(self, kept: Sequence[HeldResult]) -> None:
         """Dask moves results to its workers' disks by itself."""
 
     def _submit(self, job: Callable[..., Any], handles: Sequence[Any], lane: Lane) -> Any:

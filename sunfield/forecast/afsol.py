@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sunfield.atmosphere.fields import Air
+from sunfield.atmosphere.fields import AtmosphereInputs
 from sunfield.forecast.cloud_models import CloudModel, vapour_hpa
 from sunfield.forecast.hours import HOUR_S, hourly_ghi, interpolated
 from sunfield.forecast.model_run import ModelRun, Record
@@ -27,7 +27,7 @@ def forecast_tile(
     tile: TileDay,
     init_s: float,
     run: ModelRun,
-    air: Air,
+    air: AtmosphereInputs,
     cloud_model: CloudModel,
     nowcast: tuple[Values, Values] | None,
 ) -> dict[str, Field]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sunfield.atmosphere.fields import Air
+from sunfield.atmosphere.fields import AtmosphereInputs
 from sunfield.forecast.motion import advected, cloud_motion
 from sunfield.grid import KM_PER_DEGREE, Grid
 from sunfield.physics.cloud import clear_sky_index
@@ -52,7 +52,7 @@ def future_indices(
     return results
 
 
-def irradiance(tile: TileDay, sun: Sun, air: Air, indices: Mapping[str, Packed]) -> dict[str, Packed]:
+def irradiance(tile: TileDay, sun: Sun, air: AtmosphereInputs, indices: Mapping[str, Packed]) -> dict[str, Packed]:
     """The tile's (lead, cell) variables, from its part of `future_indices`."""
     clear, cos_zenith = clear_sky(tile, sun, air), tile.cos_zenith(sun)
     ghi, dni = (

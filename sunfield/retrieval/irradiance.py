@@ -7,7 +7,7 @@ import numpy as np
 
 from sunfield import climatology
 from sunfield.atmosphere.default import default_atmosphere
-from sunfield.atmosphere.fields import Air
+from sunfield.atmosphere.fields import AtmosphereInputs
 from sunfield.atmosphere.state import Atmosphere
 from sunfield.atmosphere.tables import load_table
 from sunfield.physics import linke_sky, lookup
@@ -21,7 +21,7 @@ _SECONDS_BETWEEN_ATMOSPHERES = 3 * 3600
 _BRIGHTEST_INDEX = 1.2
 
 
-def clear_sky(tile: TileDay, sun: Sun, air: Air) -> dict[str, Packed]:
+def clear_sky(tile: TileDay, sun: Sun, air: AtmosphereInputs) -> dict[str, Packed]:
     """`ghi_clear` and `dni_clear`."""
     sky = _LookupSky(tile, sun, air) if tile.method.clear_sky == "lookup" else _LinkeSky(tile, sun)
     ghi, dni = np.zeros((2, len(sun.directions), tile.window.size), np.int16)
@@ -31,7 +31,7 @@ def clear_sky(tile: TileDay, sun: Sun, air: Air) -> dict[str, Packed]:
     return {"ghi_clear": ghi, "dni_clear": dni}
 
 
-def atmosphere_over(tile: TileDay, air: Air) -> Callable[[float], Atmosphere]:
+def atmosphere_over(tile: TileDay, air: AtmosphereInputs) -> Callable[[float], Atmosphere]:
     """The tile's (row, column) atmosphere at any Unix time: the default, with what is known laid over it."""
     (lat, lon), altitude_m = tile.grid.centres(tile.window), tile.altitude_m.reshape(tile.window.shape)
     linke = climatology.linke_turbidity(tile.grid, tile.window, tile.day, smooth=True).reshape(tile.window.shape)
@@ -53,7 +53,7 @@ class _LinkeSky:
 
 
 class _LookupSky:
-    def __init__(self, tile: TileDay, sun: Sun, air: Air) -> None:
+    def __init__(self, tile: TileDay, sun: Sun, air: AtmosphereInputs) -> None:
         self._sun, self._air, self._table = sun, air, load_table("broadband")
         self._atmosphere_at = atmosphere_over(tile, air)
         self._parameters = functools.lru_cache(2)(self._parameters_at)

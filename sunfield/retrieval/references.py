@@ -16,7 +16,7 @@ from sunfield.physics.packing import FILL, REFLECTANCE_STEP, TEMPERATURE_STEP_K,
 from sunfield.physics.reflectivity import air_reflectivity
 from sunfield.retrieval.method import Method
 from sunfield.retrieval.sightings import Snow, hourly_medians
-from sunfield.retrieval.tile import Lit, Scans, TileDay
+from sunfield.retrieval.tile import Scans, SunlitScans, TileDay
 
 _HISTOGRAM_CELLS = 2500
 #: What is known of each hour's ground. A `STEADY` one has too short a history to be settled, but was seen clear.
@@ -53,7 +53,7 @@ def day_samples(tile: TileDay, images: Mapping[str, Packed], scans: Scans) -> Da
     )
 
 
-def _over_opaque_cloud(lit: Lit, cells: NDArray[np.intp]) -> Floats:
+def _over_opaque_cloud(lit: SunlitScans, cells: NDArray[np.intp]) -> Floats:
     """The brightness of some cells, over that of opaque cloud."""
     geometry = (lit.cos_zenith[:, cells], lit.cos_view[cells], lit.cos_phase[:, cells])
     opaque = opaque_reflectance(load_cloud_table(), Angles.of(*geometry, lit.scan.wavelength_um))

@@ -15,7 +15,7 @@ from sunfield.physics import displacement
 from sunfield.physics.cloud_top import HIGHEST_KM
 from sunfield.physics.compiled import Field, Floats
 from sunfield.physics.displacement import Offsets
-from sunfield.retrieval.tile import Lit, Scans, TileDay
+from sunfield.retrieval.tile import Scans, SunlitScans, TileDay
 
 #: In a grid narrower than this the shading cloud is out of view, and an average in time stands in for it.
 _POINT_KM = 6.0
@@ -71,7 +71,7 @@ class Shadows:
         images = field.reshape(len(field), *self.wide.window.shape)
         return displacement.smoothed(images, *self._taps) if self._taps[0].size * self._taps[1].shape[1] > 1 else images
 
-    def heights_km(self, lit: Lit, tops_km: Floats | None, cloud_index: Floats) -> Floats:
+    def heights_km(self, lit: SunlitScans, tops_km: Floats | None, cloud_index: Floats) -> Floats:
         """Of the cloud that shades each cell."""
         usual_km = self.tile.method.cloud_height_km
         if tops_km is None:
@@ -81,11 +81,11 @@ class Shadows:
         heights = displacement.weighted_height_km(weighted, opacity, usual_km)
         return displacement.heights_met(opacity, heights, self._rays(lit, 1.0), self._terrain(lit), self._corner)
 
-    def cast(self, lit: Lit, field: Floats, heights_km: Floats, lean: float = 1.0) -> Floats:
+    def cast(self, lit: SunlitScans, field: Floats, heights_km: Floats, lean: float = 1.0) -> Floats:
         """The smoothed field, as met by a ray that leans by that share towards the sun."""
         return self._displaced(lit, self.smoothed(field), heights_km, lean)
 
-    def in_place(self, lit: Lit, field: Floats) -> Floats:
+    def in_place(self, lit: SunlitScans, field: Floats) -> Floats:
         """A field of the ground itself, which the satellite sees displaced by its altitude alone."""
         images = field.reshape(len(field), *self.wide.window.shape)
         return displacement.nearest(images, self._terrain(lit), self._corner[:2])
@@ -93,7 +93,7 @@ class Shadows:
     def inner(self, field: NDArray) -> NDArray:
         return field.reshape(len(field), *self.wide.window.shape)[:, *self.tile.window.within(self.wide.window)]
 
-    def _displaced(self, lit: Lit, images: Floats, heights_km: Floats, lean: float) -> Floats:
+    def _displaced(self, lit: SunlitScans, images: Floats, heights_km: Floats, lean: float) -> Floats:
         out = np.empty((len(images), *self.tile.window.shape), np.float32)
         displacement.displaced(images, heights_km, self._rays(lit, lean), self._terrain(lit), self._corner, out)
         return out
@@ -124,14 +124,14 @@ class Shadows:
         )
         return _Runs(Offsets(north, east), lat, lon)
 
-    def _rays(self, lit: Lit, lean: float) -> Offsets:
+    def _rays(self, lit: SunlitScans, lean: float) -> Offsets:
         """In cells for each km of height."""
         to_sun, lat, lon = self._runs
         parallax = _parallax_km(tuple(lat.ravel()), tuple(lon), lit.scan.satellite_lon, lit.scan.satellite_lat)
         north, east = (np.float32(lean) * sun[lit.scans] + seen for sun, seen in zip(to_sun, parallax, strict=True))
         return _in_cells(self.tile.grid, lat, displacement.shortened(north, east))
 
-    def _terrain(self, lit: Lit) -> Offsets:
+    def _terrain(self, lit: SunlitScans) -> Offsets:
         scan, is_wanted = lit.scan, bool(self.tile.method.cloud_height_km)
         return _terrain_cells(self.tile.grid, self.tile.window, scan.satellite_lon, scan.satellite_lat, is_wanted)
 

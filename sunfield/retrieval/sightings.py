@@ -12,19 +12,19 @@ from sunfield.imagery.scenes import SHORTWAVE, THERMAL, VISIBLE
 from sunfield.physics import ground, surfaces
 from sunfield.physics.compiled import Floats, Packed
 from sunfield.physics.packing import REFLECTANCE_STEP, TEMPERATURE_STEP_K, unpack
-from sunfield.retrieval.tile import Lit, Scans, TileDay
+from sunfield.retrieval.tile import Scans, SunlitScans, TileDay
 
 _LEAST_MINUTES, _STILL_PER_SCAN = 30, 0.04
 #: With the 1.6 µm channel, snow is looked for in warmer seasons than without.
 _WARMEST_SEASON_K = surfaces.WARMEST_SNOW_K + 8
 
 
-def shortwave_of(lit: Lit, images: Mapping[str, Packed], scans: Scans) -> Floats:
+def shortwave_of(lit: SunlitScans, images: Mapping[str, Packed], scans: Scans) -> Floats:
     """The reflectivity at 1.6 µm."""
     return unpack(images[SHORTWAVE][scans.slots[lit.scans]], REFLECTANCE_STEP) / lit.cos_zenith
 
 
-def temperature_of(lit: Lit, images: Mapping[str, Packed], scans: Scans) -> Floats:
+def temperature_of(lit: SunlitScans, images: Mapping[str, Packed], scans: Scans) -> Floats:
     """In K, and NaN without a thermal channel."""
     if THERMAL not in images:
         return np.full(1, np.nan, np.float32)

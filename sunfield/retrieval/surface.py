@@ -11,7 +11,7 @@ from sunfield.physics.compiled import Floats, Packed
 from sunfield.physics.quality import SHORT_HISTORY, SNOW, SUN_GLINT
 from sunfield.retrieval.references import SETTLED, SNOWY, STEADY, UNSETTLED, Ground
 from sunfield.retrieval.sightings import Snow, warm_ground
-from sunfield.retrieval.tile import Lit, Scans, TileDay
+from sunfield.retrieval.tile import Scans, SunlitScans, TileDay
 
 _DARK_WATER, _FLAGGED_GLINT = 0.08, 0.03
 
@@ -36,7 +36,7 @@ class Surface:
         self.flags = ((self._state == UNSETTLED) | is_steady) * np.int16(SHORT_HISTORY)
         self.flags |= (self._state == SNOWY) * np.int16(SNOW)
 
-    def reflectivity(self, lit: Lit) -> Floats:
+    def reflectivity(self, lit: SunlitScans) -> Floats:
         """As (scan, cell)."""
         slot_minutes = self._tile.calendar.slot_minutes
         # An hour's reference stands at the middle of its slots.
@@ -48,17 +48,17 @@ class Surface:
             self._add_glint(lit, surface)
         return surface
 
-    def shadows(self, lit: Lit, surface: Floats) -> Floats:
+    def shadows(self, lit: SunlitScans, surface: Floats) -> Floats:
         """The cloud index of cells that are seen to lie in a shadow, and 0 for others."""
         return cloud.shadow_index(lit.reflectivity, surface, self._shows_shadows[self._hours_of(lit)])
 
-    def hidden_snow(self, lit: Lit) -> NDArray[np.bool_] | None:
+    def hidden_snow(self, lit: SunlitScans) -> NDArray[np.bool_] | None:
         """Where there is snow that a scan does not show, if the 1.6 µm channel has been looked at."""
         if not self._snow or not (snowy := self._state[0] == SNOWY).any():
             return None
         return snowy & ~self._snow.is_snow[lit.scans]
 
-    def _hours_of(self, lit: Lit) -> NDArray[np.intp]:
+    def _hours_of(self, lit: SunlitScans) -> NDArray[np.intp]:
         return self._scans.slots[lit.scans] * self._tile.calendar.slot_minutes // 60
 
     def _add_warm_ground(self, images: Mapping[str, Packed]) -> None:
@@ -68,7 +68,7 @@ class Surface:
             is_bright = ground.is_doubtful(warm.min(axis=0), self._tile.method.plausible_ground)
             self._hours[:, cells[is_bright]] = warm[:, is_bright]
 
-    def _add_glint(self, lit: Lit, surface: Floats) -> None:
+    def _add_glint(self, lit: SunlitScans, surface: Floats) -> None:
         """The hours' references blur the glint, which moves 15 degrees in an hour and some more each week."""
         glint = surfaces.sea_glint(lit.cos_zenith, lit.cos_view, lit.cos_phase)
         if (glinting := self._sea & (glint > _FLAGGED_GLINT)).any():

@@ -77,7 +77,7 @@ class Scans:
 
 
 @dataclass(frozen=True)
-class Lit:
+class SunlitScans:
     """Some of a day's scans, all from one position, as (scan, cell). Low sun and the limb of the disc are NaN."""
 
     scans: slice
@@ -137,7 +137,7 @@ class TileDay:
         blocks = list(self._blocks(sun.directions))
         return slice(max(blocks[0].start - 1, 0), blocks[-1].stop + 1) if blocks else slice(0, 0)
 
-    def lit(self, reflectance: Packed, scans: Scans) -> Iterator[Lit]:
+    def lit(self, reflectance: Packed, scans: Scans) -> Iterator[SunlitScans]:
         """The scans that have enough sun somewhere in the tile. `reflectance` has a row for every slot."""
         normalise, first = NORMALISATIONS[self.method.normalisation], 0
         for (lon, lat, wavelength_um), grouped in itertools.groupby(
@@ -155,7 +155,7 @@ class TileDay:
                 values = unpack(reflectance[scans.slots[block]], REFLECTANCE_STEP)
                 np.copyto(values, np.nan, where=cos_zenith < self.method.min_cos_zenith)
                 reflectivity = normalise(values, cos_zenith, cos_view, cos_phase, depth)
-                yield Lit(block, run[0], reflectivity, cos_zenith, cos_view, cos_phase, depth)
+                yield SunlitScans(block, run[0], reflectivity, cos_zenith, cos_view, cos_phase, depth)
             first += len(run)
 
     @cached_property

@@ -15,7 +15,7 @@ from sunfield.physics.all_sky import Angles, Transmitted
 from sunfield.physics.compiled import Floats
 from sunfield.physics.geometry import Cells, View, cos_to_sun_when_scanned
 from sunfield.retrieval.references import sensor_gain
-from sunfield.retrieval.tile import Lit, Scans, TileDay
+from sunfield.retrieval.tile import Scans, SunlitScans, TileDay
 
 #: The table is read once for a band of rows this high, at knots this far apart. Both count from the grid's corner.
 _BAND_DEG, _RUN_DEG = 0.5, 2.0
@@ -33,7 +33,7 @@ class Transmission:
 
     tile: TileDay
     scans: Scans
-    lit: Lit
+    lit: SunlitScans
     surface: Floats
     level: float
 

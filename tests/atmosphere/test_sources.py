@@ -10,8 +10,8 @@ import xarray as xr
 from flows.production import daily
 from sunfield import SunfieldError, open_product
 from sunfield.atmosphere.aeronet import read_aeronet
-from sunfield.atmosphere.fields import Air
-from sunfield.atmosphere.files import AirFiles
+from sunfield.atmosphere.fields import AtmosphereInputs
+from sunfield.atmosphere.files import AtmosphereFiles
 from sunfield.grid import Grid
 from tests.atmosphere.cams_mock import KEY, AtmosphereStore
 from tests.loopback import mock_service
@@ -20,8 +20,8 @@ from tests.support import contents, day, status, write_config, write_domain
 
 def air_at(path, lat, lon, time, altitude_m=0):
     moment = datetime.fromisoformat(time).replace(tzinfo=UTC)
-    files = AirFiles(path, Grid(lon - 0.5, lon + 0.5, lat - 0.5, lat + 0.5, 0.5))
-    air = Air(tuple(files.between(moment - timedelta(hours=12), moment + timedelta(hours=12))))
+    files = AtmosphereFiles(path, Grid(lon - 0.5, lon + 0.5, lat - 0.5, lat + 0.5, 0.5))
+    air = AtmosphereInputs(tuple(files.between(moment - timedelta(hours=12), moment + timedelta(hours=12))))
     return {
         name: value.item()
         for name, value in air.at(moment.timestamp(), np.array([lat]), np.array([lon]), altitude_m).items()
