@@ -22,11 +22,11 @@ from sunfield.angles import wrapped
 from sunfield.errors import SunfieldError
 from sunfield.explore import days, maps, sites
 from sunfield.explore.view import MapView, Product, SiteView, View
+from sunfield.stations.sampling import find_cell
 from sunfield.stations.series import Site
 from sunfield.store.manifest import Manifest, require_manifest
 from sunfield.store.objects import open_objects
 from sunfield.store.reading import is_simulated, open_product
-from sunfield.validation.sampling import find_cell
 
 _FRESH_SECONDS = 60
 _POLICY = "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'"

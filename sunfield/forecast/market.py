@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sunfield.errors import SunfieldError
+from sunfield.stations.sampling import find_cell
 from sunfield.stations.series import read_series
 from sunfield.store.objects import open_objects
 from sunfield.store.reading import open_product
@@ -14,7 +15,6 @@ from sunfield.tables import units
 from sunfield.tables.kinds import ANY_TIME, TIME, Column, Kind
 from sunfield.tables.options import ReadOptions
 from sunfield.tables.table import open_table
-from sunfield.validation.sampling import find_cell
 
 PRICES = Kind(
     "prices",

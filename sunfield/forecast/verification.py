@@ -7,10 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from sunfield.atmosphere.aeronet import Photometer
+from sunfield.stations.sampling import Place, find_cell
 from sunfield.stations.station import Station
 from sunfield.validation.matching import MIN_COVERAGE, interval_means
 from sunfield.validation.metrics import errors
-from sunfield.validation.sampling import Place, find_cell
 
 _HOUR, _DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 _LEAST_CLEAR_W_M2, _CLEAR_INDEX = 100, 0.9

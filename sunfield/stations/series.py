@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from sunfield.errors import SunfieldError
 from sunfield.stations.read import read_stations
+from sunfield.stations.sampling import read_cells
 from sunfield.stations.station import Station
 from sunfield.store.reading import SIMULATED_NOTE, is_simulated, open_product
 from sunfield.tables.options import ReadOptions
-from sunfield.validation.sampling import read_cells
 
 
 class Site(NamedTuple):

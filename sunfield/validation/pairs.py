@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sunfield.stations.sampling import read_cells
 from sunfield.stations.station import VARIABLES, Station
 from sunfield.sun import sun_position, unix_seconds
+from sunfield.validation.cloud_spread import cloud_spread
 from sunfield.validation.matching import comparable_rows, in_short_steps, interval_means, is_offset, pair_series
-from sunfield.validation.sampling import cloud_spread, read_cells
 
 PERIODS = ("hourly", "daily", "monthly")
 MAX_ZENITH_DEG = 80.0

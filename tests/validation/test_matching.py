@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sunfield.stations.sampling import find_cell, read_cells
 from sunfield.validation.matching import interval_means, pair_series
-from sunfield.validation.sampling import find_cell, read_cells
 
 
 def pair(product, station):
