@@ -12,8 +12,7 @@ from sunfield.site.system import System
 from sunfield.store.reading import open_product
 
 if TYPE_CHECKING:
-    from sunfield.engine.in_memory import retrieve
-    from sunfield.site.api import (
+    from sunfield.analysts.functions import (
         check_yields,
         site_daylight,
         site_report,
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
         typical_year,
         write_weather_file,
     )
+    from sunfield.engine.in_memory import retrieve
     from sunfield.store.images import open_images
 
 __version__ = "0.2.0"
@@ -49,4 +49,4 @@ def __getattr__(name: str) -> Any:
     """Most functions are imported on first use, so that the command starts quickly."""
     if name not in __all__:
         raise AttributeError(f"module 'sunfield' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES.get(name, "sunfield.site.api")), name)
+    return getattr(importlib.import_module(_HOMES.get(name, "sunfield.analysts.functions")), name)

@@ -1,0 +1,1 @@
+"""The public functions for analysts, which join `sunfield.site` and `sunfield.report`."""
