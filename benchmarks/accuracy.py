@@ -33,7 +33,7 @@ from sunfield.physics.components import components
 from sunfield.physics.thick_cloud import NOMINAL_LEVEL
 from sunfield.stations.quality import review
 from sunfield.stations.read import ReadOptions, read_stations
-from sunfield.store.objects import open_objects
+from sunfield.store.location import open_objects
 from sunfield.store.records import Records
 from sunfield.validation.metrics import errors
 from sunfield.validation.pairs import compare

@@ -12,7 +12,7 @@ import pandas as pd
 from sunfield.days import days_by_reason, days_text
 from sunfield.engine.plan import Facts
 from sunfield.errors import SunfieldError
-from sunfield.store.work import SetAside
+from sunfield.store.image_records import SetAside
 
 _MAX_ARTIFACT_ROWS = 100
 State = Literal["published", "unchanged", "gap", "failed"]

@@ -10,7 +10,7 @@ from flows.options import FLOW_OPTIONS, name_run
 from flows.summary import markdown_sections
 from schemas.loading import load_config
 from sunfield.errors import SunfieldError
-from sunfield.store.objects import open_objects
+from sunfield.store.location import open_objects
 from sunfield.tables.export import to_csv
 from sunfield.tables.options import ReadOptions
 

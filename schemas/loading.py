@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from schemas.config import Config
 from sunfield.errors import SunfieldError
-from sunfield.store.objects import store_url
+from sunfield.store.location import store_url
 from sunfield.tables.text import read_text
 
 _MAX_CHARACTERS = 1_000_000

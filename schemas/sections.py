@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, ValidationInfo, model_validator
 
 from sunfield.errors import SunfieldError, redacted
-from sunfield.store.objects import store_url
+from sunfield.store.location import store_url
 
 
 class Section(BaseModel):

@@ -9,7 +9,7 @@ from sunfield.errors import SunfieldError
 from sunfield.grid import Grid
 from sunfield.imagery.agency.satellites import best_satellite, share_in_conus_sector
 from sunfield.retrieval.settings import MAX_CELLS
-from sunfield.store.objects import store_url
+from sunfield.store.location import store_url
 
 _STEP_DEG = 0.025
 _LARGE_STEP_DEG, _LARGE_AREA_DEG2 = 0.05, 400

@@ -18,7 +18,8 @@ from sunfield.imagery.frames import FRAME_RULES, Frame, broken_rules, frame_tabl
 from sunfield.imagery.scenes import VISIBLE, Scene, Source, Unreadable
 from sunfield.physics.geometry import cos_to_sun, sun_directions
 from sunfield.physics.packing import pack
-from sunfield.store.objects import Objects, open_objects
+from sunfield.store.location import open_objects
+from sunfield.store.objects import Objects
 from sunfield.store.work import IMAGE_STEPS
 from tasks.domain import Domain
 

@@ -18,8 +18,8 @@ from sunfield.engine.survey import Survey
 from sunfield.imagery.local_files import NoFilesError
 from sunfield.imagery.scenes import Emptied, Source
 from sunfield.store.domain import DomainStore
+from sunfield.store.location import open_objects
 from sunfield.store.manifest import read_manifest
-from sunfield.store.objects import open_objects
 from sunfield.store.products import axis_length, sound_json
 from sunfield.store.retention import Pruned, Pruner
 

@@ -32,10 +32,11 @@ from sunfield.physics.geometry import check_in_view
 from sunfield.retrieval.method import METHODS
 from sunfield.retrieval.settings import AtmosphereConstants, GridSettings, MethodSettings
 from sunfield.retrieval.variables import HOURLY, INSTANTS, MEANS
+from sunfield.store.image_records import Images
 from sunfield.store.manifest import Manifest
 from sunfield.store.objects import Memory
 from sunfield.store.records import AtmosphereSettings, DaySettings
-from sunfield.store.work import Images, Work
+from sunfield.store.work import Work
 
 _PRODUCTS = {"slots": INSTANTS, "hourly": HOURLY, "daily": MEANS}
 _SLOT_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)

@@ -20,18 +20,8 @@ from sunfield.retrieval.method import Method
 from sunfield.retrieval.references import day_samples
 from sunfield.retrieval.tile import Scans, TileDay
 from sunfield.store.arrays import DamagedShardError, TiledArray
-from sunfield.store.work import (
-    IMAGE_STEPS,
-    SAMPLES,
-    SNOW_STEP,
-    DayArray,
-    ImageIndex,
-    Images,
-    Samples,
-    SetAside,
-    Shards,
-    Work,
-)
+from sunfield.store.image_records import SAMPLES, ImageIndex, Images, Samples, SetAside, Shards
+from sunfield.store.work import IMAGE_STEPS, SNOW_STEP, DayArray, Work
 
 
 @dataclass(frozen=True)

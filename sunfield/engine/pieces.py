@@ -19,7 +19,8 @@ from sunfield.retrieval.clouds import Clouds
 from sunfield.retrieval.method import Method
 from sunfield.retrieval.tile import Scans, Sun, TileDay
 from sunfield.store import manifest
-from sunfield.store.work import SAMPLES, DayArray, Images, LostWorkError, Work
+from sunfield.store.image_records import SAMPLES, Images
+from sunfield.store.work import DayArray, LostWorkError, Work
 
 Value = TypeVar("Value")
 #: The columns of a gate's table for one day, each with a row for each instant or hour.

@@ -13,8 +13,8 @@ from sunfield.grid import Grid
 from sunfield.physics.geometry import cos_to_sun
 from sunfield.retrieval.method import METHOD_REVISION, Method
 from sunfield.retrieval.tile import Sun
+from sunfield.store.image_records import Images
 from sunfield.store.records import DaySettings, Published
-from sunfield.store.work import Images
 
 Reason = Literal[
     "new",

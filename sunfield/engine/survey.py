@@ -11,7 +11,7 @@ from sunfield.engine.plan import Facts, Plan, Recipe, plan
 from sunfield.imagery.scenes import Source
 from sunfield.remote.retry import DownloadError
 from sunfield.store.domain import DomainStore
-from sunfield.store.work import Images
+from sunfield.store.image_records import Images
 
 _DAYS_AT_ONCE, _REQUESTS_AT_ONCE = 64, 4
 

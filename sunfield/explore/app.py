@@ -24,8 +24,8 @@ from sunfield.explore import days, maps, sites
 from sunfield.explore.view import MapView, Product, SiteView, View
 from sunfield.stations.sampling import find_cell
 from sunfield.stations.series import Site
+from sunfield.store.location import open_objects
 from sunfield.store.manifest import Manifest, require_manifest
-from sunfield.store.objects import open_objects
 from sunfield.store.reading import is_simulated, open_product
 
 _FRESH_SECONDS = 60

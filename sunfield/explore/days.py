@@ -17,11 +17,12 @@ from sunfield.report.maps import draw_field
 from sunfield.report.page import picture, styled
 from sunfield.retrieval.method import Method
 from sunfield.store.domain import DomainStore
+from sunfield.store.image_records import SetAside
 from sunfield.store.images import images_record, open_images
 from sunfield.store.manifest import Manifest
 from sunfield.store.objects import Objects
 from sunfield.store.records import AtmosphereSettings, DaySettings, Records
-from sunfield.store.work import SetAside, Work
+from sunfield.store.work import Work
 
 _RECORDS_TRIED = 5
 _MOST_CELLS_DRAWN = 500

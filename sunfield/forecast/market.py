@@ -8,7 +8,7 @@ import pandas as pd
 from sunfield.errors import SunfieldError
 from sunfield.stations.sampling import find_cell
 from sunfield.stations.series import read_series
-from sunfield.store.objects import open_objects
+from sunfield.store.location import open_objects
 from sunfield.store.reading import open_product
 from sunfield.store.records import Records
 from sunfield.tables import units

@@ -12,10 +12,12 @@ from sunfield.errors import SunfieldError
 from sunfield.imagery.scenes import THERMAL
 from sunfield.physics.packing import unpack
 from sunfield.store.arrays import TiledArray
+from sunfield.store.image_records import Images
+from sunfield.store.location import open_objects
 from sunfield.store.manifest import Manifest, require_manifest
-from sunfield.store.objects import Objects, open_objects
+from sunfield.store.objects import Objects
 from sunfield.store.records import Records, parsed
-from sunfield.store.work import IMAGE_STEPS, LIVE, DayArray, Images, Work
+from sunfield.store.work import IMAGE_STEPS, LIVE, DayArray, Work
 
 
 def open_images(store: str | os.PathLike[str], day: date | str, slots: slice = slice(None)) -> xr.Dataset:

@@ -2,13 +2,11 @@
 
 import functools
 import json
-import os
 import random
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from sunfield.errors import FatalError, SunfieldError
@@ -148,24 +146,3 @@ class Memory(Objects):
     def delete_many(self, keys: Sequence[str]) -> None:
         for key in keys:
             self.objects.pop(key, None)
-
-
-def store_url(location: str | os.PathLike[str], relative_to: Path | None = None) -> str:
-    """An absolute path or an `s3://` prefix. One that could hold a secret is refused, and not repeated."""
-    scheme, separator, rest = str(location).partition("://")
-    if not separator or scheme.lower() == "file":
-        return str(((relative_to or Path.cwd()) / Path(rest if separator else scheme).expanduser()).resolve())
-    if scheme.lower() != "s3" or not rest.strip("/") or set(rest) & set("@?:"):
-        raise SunfieldError(
-            "A store must be a folder or s3://bucket/prefix, with no host or credentials in it. "
-            "Put those in AWS_ENDPOINT_URL, AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY."
-        )
-    return f"s3://{rest.strip('/')}"
-
-
-def open_objects(location: str | os.PathLike[str]) -> Objects:
-    from sunfield.store.bucket import Bucket
-    from sunfield.store.folder import Folder
-
-    url = store_url(location)
-    return Bucket(url) if url.startswith("s3://") else Folder(url)

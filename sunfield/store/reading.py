@@ -38,8 +38,8 @@ def open_product(store: str | os.PathLike[str], product: str = "hourly") -> "xr.
     from sunfield.physics.quality import NO_DATA
     from sunfield.retrieval.variables import SERIES
     from sunfield.store.forecasts import PRUNED, recorded_inits
+    from sunfield.store.location import open_objects
     from sunfield.store.manifest import require_manifest
-    from sunfield.store.objects import open_objects
     from sunfield.store.records import Records
 
     if product not in _PRODUCTS:

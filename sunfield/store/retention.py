@@ -10,9 +10,10 @@ from typing import NamedTuple
 from sunfield.store.arrays import TiledArray
 from sunfield.store.domain import DomainStore
 from sunfield.store.forecasts import PRUNED, forecast_record_key, recorded_inits, stored_inits
+from sunfield.store.image_records import Images
 from sunfield.store.objects import as_json
 from sunfield.store.records import parsed
-from sunfield.store.work import IMAGE_STEPS, LIVE, Images
+from sunfield.store.work import IMAGE_STEPS, LIVE
 
 _DAYS_AT_ONCE = 8
 

@@ -10,21 +10,18 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xxhash
-from pydantic import BaseModel, model_validator
-from typing_extensions import TypedDict
 
 from sunfield.cache import Recent
 from sunfield.errors import SunfieldError
 from sunfield.grid import Window
-from sunfield.imagery.frames import Frame
-from sunfield.imagery.scenes import SHORTWAVE, THERMAL, VISIBLE, Scan
+from sunfield.imagery.scenes import SHORTWAVE, THERMAL, VISIBLE
 from sunfield.physics.compiled import Packed
 from sunfield.physics.packing import FILL, REFLECTANCE_STEP, TEMPERATURE_STEP_K
-from sunfield.store import format_1
+from sunfield.store.image_records import INDEX, SAMPLES, ImageIndex, Images, Shards
 from sunfield.store.manifest import CHUNK_CELLS, Manifest
 from sunfield.store.objects import Objects
 from sunfield.store.records import dated_names, encoded, parsed, read_models
@@ -32,15 +29,13 @@ from sunfield.store.shards import Overlap, ShardFormat, overlaps
 
 #: The value of one packed unit in each channel.
 IMAGE_STEPS = {VISIBLE: REFLECTANCE_STEP, SHORTWAVE: REFLECTANCE_STEP, THERMAL: TEMPERATURE_STEP_K}
-SAMPLES, INDEX, LIVE = "samples", "index", "-live"
+LIVE = "-live"
 #: A day's samples are its 24 hours and, in a shard of its own where it was looked for, the snow at dusk.
 SNOW_STEP = 24
 #: By the most cells that the grid may have. Shards are short, as a writer holds whole images in memory.
 _HOURS_PER_IMAGE_SHARD = ((64 * 64, 24), (512 * 512, 6), (float("inf"), 2))
 _MOST_CACHED_BYTES = 600_000_000
 
-#: The digests of an array's shards, each by its `shard_name`. One that is not named holds nothing.
-Shards = dict[str, str]
 #: What a run has just written or read, so that it need not fetch and decode that again.
 _recent = Recent(_MOST_CACHED_BYTES)
 
@@ -51,72 +46,6 @@ class LostWorkError(SunfieldError):
     def __init__(self, message: str, days: Iterable[date] = ()) -> None:
         super().__init__(message)
         self.days = set(days)
-
-
-class SetAside(TypedDict):
-    time: str
-    name: str
-    reason: str
-
-
-class Samples(BaseModel, frozen=True):
-    """What a day gives to the references: each hour's median reflectivity, and a histogram for the cloud's."""
-
-    platform: str
-    histogram: tuple[int, ...]
-    #: Those of the day that have a usable scan.
-    hours: tuple[int, ...]
-    shards: Shards
-
-
-class ImageIndex(BaseModel, frozen=True):
-    """A day's frames by slot, set-aside ones included, and the shards of each channel."""
-
-    frames: dict[int, Frame] = {}
-    usable: tuple[int, ...] = ()
-    shards: dict[str, Shards] = {}
-
-    def scans(self) -> dict[int, Scan]:
-        return {slot: scan for slot in self.usable if (scan := self.frames[slot].scan)}
-
-
-class Format1Images(ImageIndex, frozen=True):
-    listing: str | None
-
-
-class Images(BaseModel, frozen=True):
-    """The record of a day's images."""
-
-    settings: str
-    #: The keys of the scenes that it accounts for.
-    scenes: tuple[str, ...]
-    found: int
-    usable: int
-    set_aside: tuple[SetAside, ...]
-    #: A digest of the usable frames.
-    content: str
-    #: The digest of the `ImageIndex`.
-    index: str | None
-    #: By a digest of the settings that shape them.
-    samples: dict[str, Samples] = {}
-    format_1: Format1Images | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_format_1(cls, record: Any) -> Any:
-        return format_1.upgraded_images(record) if isinstance(record, dict) and "frames" in record else record
-
-    def in_brief(self) -> "Images":
-        """Without the bulk that only taking the day in needs, as a run holds the records of years."""
-        return self.model_copy(update={"scenes": (), "format_1": None})
-
-    def object_names(self, index: ImageIndex | None) -> set[str]:
-        """The samples in its folder that it stands on and, given its index, that and the images too."""
-        arrays = [(SAMPLES, each.shards) for each in self.samples.values()] + list(
-            index.shards.items() if index else ()
-        )
-        names = {f"{kind}-{digest}" for kind, shards in arrays for digest in shards.values()}
-        return names | ({f"{INDEX}-{self.index}"} if index else set())
 
 
 class DayArray(NamedTuple):

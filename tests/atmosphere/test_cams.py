@@ -11,7 +11,7 @@ from sunfield.atmosphere.cams import Cams
 from sunfield.days import Calendar, days_between
 from sunfield.engine.cams_days import CamsDays
 from sunfield.remote.retry import DownloadError
-from sunfield.store.objects import open_objects
+from sunfield.store.location import open_objects
 from tests.atmosphere.cams_mock import KEY, AtmosphereStore
 from tests.loopback import mock_service
 from tests.support import DAY, GRID, status, write_domain

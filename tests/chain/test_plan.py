@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from sunfield.days import Calendar
 from sunfield.engine.plan import Facts, Recipe, plan
 from sunfield.retrieval.method import METHOD_REVISION, Method
+from sunfield.store.image_records import Images, Samples
 from sunfield.store.records import AtmosphereSettings, DaySettings, Published
-from sunfield.store.work import Images, Samples
 from tests.support import DAY, GRID, day
 
 SETTINGS = DaySettings(source={}, retrieval={}, atmosphere=AtmosphereSettings(), spectral=False)

@@ -22,9 +22,9 @@ from sunfield import SunfieldError, open_product
 from sunfield.grid import Grid
 from sunfield.store import lock, manifest
 from sunfield.store.folder import Folder
+from sunfield.store.image_records import Images
 from sunfield.store.objects import StoreError
 from sunfield.store.records import Records
-from sunfield.store.work import Images
 from tests.support import day, images, status, write_config, write_domain, write_images
 
 GRID, DAYS = Grid(2.0, 2.3, 47.0, 47.2, 0.1), 4

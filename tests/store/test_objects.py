@@ -6,7 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from sunfield.store import bucket
-from sunfield.store.objects import Replacement, StoreError, open_objects
+from sunfield.store.location import open_objects
+from sunfield.store.objects import Replacement, StoreError
 from tests.loopback import mock_service
 
 
