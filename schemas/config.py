@@ -18,18 +18,25 @@ from sunfield.store.labels import Label
 from sunfield.store.objects import as_json
 from sunfield.store.records import DaySettings
 
+#: Two hours after a domain's midnight, the last images of its day have long arrived.
+_DAILY_RUN_LOCAL_HOUR = 2
+
 
 class GridConfig(Section, GridSettings):
-    """Cell edges in degrees, a whole number of steps apart."""
+    """The `[grid]` table: cell edges in degrees, a whole number of steps apart."""
 
 
 class ComputeConfig(Section):
+    """The `[compute]` table: where the work runs, and how long it may stall."""
+
     threads: int | None = Field(None, ge=1)
     scheduler: SchedulerAddress | None = None
     stall_minutes: float = Field(60, gt=0)
 
 
 class ScheduleConfig(Section):
+    """The `[schedule]` table: when the daily run starts, and how many days it looks back."""
+
     cron: str | None = None
     look_back_days: int = Field(7, ge=0, le=90)
 
@@ -46,7 +53,7 @@ class ScheduleConfig(Section):
 
 
 class RetentionConfig(Section):
-    """For how many days before today each is kept. Without a key, for ever."""
+    """The `[retention]` table: for how many days before today each thing is kept, or None for ever."""
 
     images_days: int | None = Field(None, ge=1, le=100_000)
     nowcast_days: int | None = Field(None, ge=1, le=100_000)
@@ -54,6 +61,8 @@ class RetentionConfig(Section):
 
 
 class FleetConfig(Section):
+    """The `[fleet]` table: the files of PV systems and of their meter readings, and how to read them."""
+
     systems: LocalPath
     meters: LocalPath
     fit_until: Day | None = None
@@ -65,6 +74,8 @@ class FleetConfig(Section):
 
 
 class Config(Section):
+    """A domain's whole configuration file, checked and with its paths resolved."""
+
     name: str | None = Field(None, min_length=1, max_length=80)
     store: StoreUrl
     start: Day
@@ -119,28 +130,44 @@ class Config(Section):
 
     @property
     def label(self) -> Label:
-        """For the products' attributes."""
-        is_lookup = self.retrieval.build(self.method).clear_sky == "lookup"
-        return Label(self.method, self.atmosphere.describe() if is_lookup else "Linke turbidity")
+        """The method and the atmosphere, as the products' attributes name them."""
+        method = self.retrieval.build(self.method)
+        if method.clear_sky == "lookup":
+            return Label(method=self.method, atmosphere=self.atmosphere.describe())
+        return Label(method=self.method, atmosphere="Linke turbidity")
 
     def recipe(self) -> Recipe:
-        method, atmosphere = self.retrieval.build(self.method), self.atmosphere
-        origin = "cams" if atmosphere.cams else "files" if atmosphere.path else "default"
+        """Return every setting that shapes a day's values."""
+        method = self.retrieval.build(self.method)
         tables = {
             "source": self.source.calibration(),
             "retrieval": asdict(method),
-            "atmosphere": {"origin": origin, "constants": atmosphere.constants},
+            "atmosphere": {"origin": self._atmosphere_origin(), "constants": self.atmosphere.constants},
             "spectral": self.spectral,
         }
-        # Through JSON, so that they equal those of a record.
-        return Recipe(self.grid.build(), self.calendar, method, DaySettings.model_validate_json(as_json(tables)))
+        # The settings pass through JSON, so that they equal those read back from a record.
+        settings = DaySettings.model_validate_json(as_json(tables))
+        return Recipe(grid=self.grid.build(), calendar=self.calendar, method=method, settings=settings)
+
+    def _atmosphere_origin(self) -> str:
+        if self.atmosphere.cams:
+            return "cams"
+        if self.atmosphere.path:
+            return "files"
+        return "default"
 
     @property
     def daily_cron(self) -> str:
-        """By default two hours after the domain's midnight, when the last images have long arrived."""
-        return self.schedule.cron or f"0 {(2 - self.calendar.utc_offset_hours) % 24} * * *"
+        """The cron line of the daily run, in UTC. The default is two hours after the domain's midnight."""
+        if self.schedule.cron:
+            return self.schedule.cron
+        utc_hour = (_DAILY_RUN_LOCAL_HOUR - self.calendar.utc_offset_hours) % 24
+        return f"0 {utc_hour} * * *"
 
     @property
     def calendar(self) -> Calendar:
-        by_sun = solar_utc_offset(self.grid.build())
-        return Calendar(self.start, by_sun if self.utc_offset is None else self.utc_offset, self.slot_minutes)
+        """The domain's days and slots. Without a `utc_offset`, the days follow the sun over the grid."""
+        utc_offset_hours = self.utc_offset
+        if utc_offset_hours is None:
+            utc_offset_hours = solar_utc_offset(self.grid.build())
+        return Calendar(start=self.start, utc_offset_hours=utc_offset_hours, slot_minutes=self.slot_minutes)

@@ -9,11 +9,13 @@ from schemas.sections import LocalPath, SecretEndpoint, Section
 from sunfield.physics.quality import NO_DATA
 from sunfield.retrieval.variables import IRRADIANCES, Variable, irradiance_variable
 
-#: Cells times lead times, all of which are held in memory.
+#: The limit on cells times lead times, all of which are held in memory.
 MAX_FORECAST_VALUES = 150_000_000
 
 
 class ForecastConfig(Section):
+    """The `[forecast]` table: which forward products are made, and from which weather model's files."""
+
     nowcast: bool = False
     days_ahead: bool = False
     path: LocalPath | None = None
@@ -26,16 +28,30 @@ class ForecastConfig(Section):
     aeronet: LocalPath | None = None
 
 
-_FLAGS = {"long_name": "quality flags", "flag_masks": [1, 64], "flag_meanings": "no_data inflow"}
-NOWCAST = {name: IRRADIANCES[name] for name in ("ghi", "dni", "ghi_clear")} | {
-    "quality": Variable(_FLAGS, fill=NO_DATA)
+def _as_hourly_mean(variable: Variable) -> Variable:
+    attributes = {**variable.attributes, "comment": "The mean of the hour from init_time + lead_time."}
+    return replace(variable, attributes=attributes)
+
+
+#: The variables of the nowcast, which are instants.
+NOWCAST = {
+    "ghi": IRRADIANCES["ghi"],
+    "dni": IRRADIANCES["dni"],
+    "ghi_clear": IRRADIANCES["ghi_clear"],
+    "quality": Variable(
+        attributes={"long_name": "quality flags", "flag_masks": [1, 64], "flag_meanings": "no_data inflow"},
+        fill=NO_DATA,
+    ),
 }
-_HOURLY = {name: IRRADIANCES[name] for name in ("ghi", "dni", "dhi", "ghi_clear")} | {
-    "ghi_model": irradiance_variable("the weather model's own global horizontal irradiance", None),
-    "cloud_cover": Variable({"long_name": "the weather model's cloud cover", "units": "1"}, 0.001),
-    "aod550": Variable({"long_name": "aerosol optical depth at 550 nm", "units": "1"}, 0.001),
+
+_FORECAST_QUANTITIES = {
+    "ghi": IRRADIANCES["ghi"],
+    "dni": IRRADIANCES["dni"],
+    "dhi": IRRADIANCES["dhi"],
+    "ghi_clear": IRRADIANCES["ghi_clear"],
+    "ghi_model": irradiance_variable("the weather model's own global horizontal irradiance", standard_name=None),
+    "cloud_cover": Variable(attributes={"long_name": "the weather model's cloud cover", "units": "1"}, step=0.001),
+    "aod550": Variable(attributes={"long_name": "aerosol optical depth at 550 nm", "units": "1"}, step=0.001),
 }
-FORECAST = {
-    name: replace(each, attributes={**each.attributes, "comment": "The mean of the hour from init_time + lead_time."})
-    for name, each in _HOURLY.items()
-}
+#: The variables of the forecast for the days ahead, which are hourly means.
+FORECAST = {name: _as_hourly_mean(variable) for name, variable in _FORECAST_QUANTITIES.items()}

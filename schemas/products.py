@@ -10,9 +10,15 @@ from sunfield.store.products import Layout
 
 
 def layouts(grid: Grid, calendar: Calendar, name: str | None) -> dict[str, Layout]:
-    """Their shards and chunks are in the store's manifest."""
-    title = f"{name}: solar irradiance at the ground" if name else "Solar irradiance at the ground"
-    common = {
+    """Return the layout of each product of the domain called `name`, by the product's name.
+
+    The shapes of shards and chunks are no part of a layout: they are in the store's manifest.
+    """
+    title = "Solar irradiance at the ground"
+    if name:
+        title = f"{name}: solar irradiance at the ground"
+
+    common_attributes = {
         "Conventions": "CF-1.11",
         "source": "Sunfield: the Heliosat method on geostationary satellite images",
         "history": "The inputs, settings and code version of each day are in records/published/ of the store.",
@@ -23,14 +29,17 @@ def layouts(grid: Grid, calendar: Calendar, name: str | None) -> dict[str, Layou
         "geospatial_lon_min": grid.west,
         "geospatial_lon_max": grid.east,
     }
-    return {
-        layout.name: replace(layout, attributes={"title": f"{title}, {layout.name}"} | common)
-        for layout in (
-            Layout("slots", calendar.slot_minutes, means=False, variables=INSTANTS),
-            Layout("hourly", 60, means=True, variables=HOURLY),
-            Layout("series", 60, means=True, variables=SERIES),
-            Layout("daily", 1440, means=True, variables=MEANS),
-            Layout("monthly", None, means=True, variables=MEANS),
-            Layout("spectral", 60, means=True, variables=SPECTRAL),
-        )
-    }
+    products = (
+        Layout(name="slots", step_minutes=calendar.slot_minutes, means=False, variables=INSTANTS),
+        Layout(name="hourly", step_minutes=60, means=True, variables=HOURLY),
+        Layout(name="series", step_minutes=60, means=True, variables=SERIES),
+        Layout(name="daily", step_minutes=24 * 60, means=True, variables=MEANS),
+        Layout(name="monthly", step_minutes=None, means=True, variables=MEANS),
+        Layout(name="spectral", step_minutes=60, means=True, variables=SPECTRAL),
+    )
+
+    by_name = {}
+    for layout in products:
+        attributes = {"title": f"{title}, {layout.name}", **common_attributes}
+        by_name[layout.name] = replace(layout, attributes=attributes)
+    return by_name

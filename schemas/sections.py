@@ -1,4 +1,4 @@
-"""What all tables of the configuration have in common."""
+"""The base class of the configuration's tables, and the types of value that they share."""
 
 import difflib
 import re
@@ -11,9 +11,16 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, V
 from sunfield.errors import SunfieldError, redacted
 from sunfield.store.location import store_url
 
+_YEAR_FIRST = re.compile(r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)")
+_EIGHT_DIGITS = re.compile(r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)")
+_YEAR_LAST = re.compile(r"(?P<first>\d\d?)(?P<separator>[-/.])(?P<second>\d\d?)(?P=separator)(?P<year>\d{4})")
+
 
 class Section(BaseModel):
-    """Keys and choices may be written in any letter case. An unknown key is an error with a suggestion."""
+    """A table of the configuration.
+
+    Keys and choices may be written in any letter case. An unknown key is an error with a suggestion.
+    """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, str_strip_whitespace=True, hide_input_in_errors=True)
 
@@ -22,46 +29,79 @@ class Section(BaseModel):
     def _known_keys(cls, table: Any) -> Any:
         if not isinstance(table, dict):
             return table
+
         tidy: dict[str, Any] = {}
-        for written, value in table.items():
-            key = written.strip().lower().replace("-", "_")
+        for written_key, value in table.items():
+            key = written_key.strip().lower().replace("-", "_")
             if key in tidy:
                 raise ValueError(f"{key} is given twice; remove one")
             if key not in cls.model_fields:
-                close = difflib.get_close_matches(key, cls.model_fields, n=1)
-                hint = f"did you mean {close[0]!r}?" if close else f"the keys here are {', '.join(cls.model_fields)}"
-                raise ValueError(f"unknown key {written!r}; {hint}")
-            kinds = _alternatives(cls.model_fields[key].annotation)
-            if isinstance(value, bool) and bool not in kinds:
-                raise ValueError(f"{key} cannot be true or false; give it a value or remove it")
-            is_choice = isinstance(value, str) and any(get_origin(kind) is Literal for kind in kinds)
-            tidy[key] = value.strip().lower() if is_choice else value
+                raise ValueError(f"unknown key {written_key!r}; {_suggest_key(key, list(cls.model_fields))}")
+            tidy[key] = _tidy_value(key, value, cls.model_fields[key].annotation)
         return tidy
 
 
-def _alternatives(annotation: Any) -> tuple[Any, ...]:
-    return (annotation, *get_args(annotation))
+def _suggest_key(unknown_key: str, keys: list[str]) -> str:
+    close = difflib.get_close_matches(unknown_key, keys, n=1)
+    if close:
+        return f"did you mean {close[0]!r}?"
+    return f"the keys here are {', '.join(keys)}"
+
+
+def _tidy_value(key: str, value: Any, annotation: Any) -> Any:
+    """Put a choice in lower case, and refuse a stray true or false, which pydantic would take for 1 or 0."""
+    allowed_types = (annotation, *get_args(annotation))
+    if isinstance(value, bool) and bool not in allowed_types:
+        raise ValueError(f"{key} cannot be true or false; give it a value or remove it")
+
+    is_choice = any(get_origin(allowed) is Literal for allowed in allowed_types)
+    if is_choice and isinstance(value, str):
+        return value.strip().lower()
+    return value
 
 
 def parse_day(value: Any) -> date:
-    """A date with the year first, or with the year last if that leaves no doubt."""
+    """Read a date that has the year first, or the year last if that leaves no doubt. Raise ValueError otherwise."""
+    if isinstance(value, datetime):
+        return value.date()
     if isinstance(value, date):
-        return value.date() if isinstance(value, datetime) else value
+        return value
+
     text = str(value).strip()
-    if match := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)", text):
-        readings = {tuple(int(part) for part in match.groups() if part)}
-    elif match := re.fullmatch(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})", text):
-        first, second, year = int(match[1]), int(match[3]), int(match[4])
-        orders = [(second, first)] if match[2] == "." else [(second, first), (first, second)]
-        readings = {(year, month, day) for month, day in orders if month <= 12}
-    else:
-        readings = set()
+    readings = _readings_of_day(text)
+    if len(readings) > 1:
+        raise ValueError(f"{text!r} could be either of two dates; write it as YYYY-MM-DD")
+
+    not_a_date = f"{text!r} is not a date; write it as YYYY-MM-DD"
+    if not readings:
+        raise ValueError(not_a_date)
+    year, month, day = readings.pop()
     try:
-        (reading,) = readings
-        return date(*reading)
+        return date(year, month, day)
     except ValueError:
-        cause = "could be either of two dates" if len(readings) > 1 else "is not a date"
-        raise ValueError(f"{text!r} {cause}; write it as YYYY-MM-DD") from None
+        raise ValueError(not_a_date) from None
+
+
+def _readings_of_day(text: str) -> set[tuple[int, int, int]]:
+    """Return each (year, month, day) that the text could mean, whether or not the calendar has that day."""
+    match = _YEAR_FIRST.fullmatch(text) or _EIGHT_DIGITS.fullmatch(text)
+    if match:
+        return {(int(match["year"]), int(match["month"]), int(match["day"]))}
+
+    match = _YEAR_LAST.fullmatch(text)
+    if not match:
+        return set()
+
+    year = int(match["year"])
+    first = int(match["first"])
+    second = int(match["second"])
+    readings = set()
+    if second <= 12:
+        readings.add((year, second, first))
+    # Where dates are written with dots, the day comes first.
+    if first <= 12 and match["separator"] != ".":
+        readings.add((year, first, second))
+    return readings
 
 
 def _text_of_path(value: Any) -> str:
@@ -72,43 +112,55 @@ def _text_of_path(value: Any) -> str:
     return str(value).strip().replace("\\", "/")
 
 
+def _folder_of_configuration(info: ValidationInfo) -> Path | None:
+    """Return None if the configuration does not come from a file."""
+    context = info.context or {}
+    return context.get("folder")
+
+
 def _local_path(value: Any, info: ValidationInfo) -> Path:
-    if "://" in (text := _text_of_path(value)):
+    text = _text_of_path(value)
+    if "://" in text:
         raise ValueError("it must be a path on this machine, not a URL")
-    return ((info.context or {}).get("folder", Path.cwd()) / Path(text).expanduser()).resolve()
+
+    folder = _folder_of_configuration(info) or Path.cwd()
+    return (folder / Path(text).expanduser()).resolve()
 
 
 def _store_url(value: Any, info: ValidationInfo) -> str:
     try:
-        return store_url(_text_of_path(value), (info.context or {}).get("folder"))
+        return store_url(_text_of_path(value), _folder_of_configuration(info))
     except SunfieldError as error:
         raise ValueError(str(error)) from None
 
 
 def _endpoint(value: Any) -> str:
-    if not re.fullmatch(r"https?://[^\s@?]+", text := str(value).strip()):
+    address = str(value).strip()
+    if not re.fullmatch(r"https?://[^\s@?]+", address):
         raise ValueError("it must be an http or https address, with no credentials in it")
-    return text.rstrip("/")
+    return address.rstrip("/")
 
 
-def _endpoint_with_login(value: Any) -> Any:
-    address = redacted(text := str(value).strip())
-    if not re.fullmatch(r"https?://[^\s@?#]+", address):
+def _endpoint_with_login(value: Any) -> SecretStr:
+    address = str(value).strip()
+    if not re.fullmatch(r"https?://[^\s@?#]+", redacted(address)):
         raise ValueError("it must be an http or https address, with any @, /, ? or # in its password percent-encoded")
-    return SecretStr(text.rstrip("/"))
+    return SecretStr(address.rstrip("/"))
 
 
 def _scheduler(value: Any) -> str:
-    if re.search(r"[@?#]", text := str(value).strip()):
+    address = str(value).strip()
+    if re.search(r"[@?#]", address):
         raise ValueError("it must be an address such as tcp://host:8786, with no credentials in it")
-    return text
+    return address
 
 
-#: It may begin with user:password@.
+#: An http or https address whose host may follow user:password@.
 SecretEndpoint = Annotated[SecretStr, BeforeValidator(_endpoint_with_login)]
 SchedulerAddress = Annotated[str, BeforeValidator(_scheduler)]
 Endpoint = Annotated[str, BeforeValidator(_endpoint)]
 Day = Annotated[date, BeforeValidator(parse_day)]
+#: A path on this machine, made absolute from the folder of the configuration file.
 LocalPath = Annotated[Path, BeforeValidator(_local_path)]
 StoreUrl = Annotated[str, BeforeValidator(_store_url)]
 Longitude = Annotated[float, Field(ge=-360, le=360)]

@@ -2,7 +2,9 @@
 
 import json
 import math
+from dataclasses import asdict
 from datetime import date
+from typing import NamedTuple
 
 from sunfield.angles import wrapped
 from sunfield.errors import SunfieldError
@@ -12,9 +14,16 @@ from sunfield.retrieval.settings import MAX_CELLS
 from sunfield.store.location import store_url
 
 _STEP_DEG = 0.025
-_LARGE_STEP_DEG, _LARGE_AREA_DEG2 = 0.05, 400
+#: A box of this area or more gets the larger step.
+_LARGE_AREA_DEG2 = 400
+_LARGE_STEP_DEG = 0.05
+#: A limit this close to a cell's edge, in steps, is on it: the difference is a rounding error.
+_EDGE_TOLERANCE_STEPS = 1e-6
 #: Clouds up to this far away shade the site, or reach it within an hour.
 _SITE_MARGIN_DEG = 0.5
+#: GOES scans the contiguous United States more often than its full disc.
+_CONUS_SLOT_MINUTES = 5
+
 _NEEDS = {
     "goes": "It needs no account.",
     "himawari": "It needs no account.",
@@ -26,7 +35,7 @@ _FIRST_DOWNLOAD = {
     "himawari": "about 70 GB for a site and 390 GB for Australia",
     "eumetsat": "about 7 GB for a site and 70 GB for Europe",
 }
-_FILES = """\
+_SOURCE_OF_FILES = """\
 kind = "cf"            # NetCDF or Zarr images; `sunfield init --lat --lon` picks an agency's archive instead
 path = "images/*.nc"
 variable = "reflectance"
@@ -35,56 +44,120 @@ satellite_longitude = 0.0
 # scale = 1.0          # value * scale + offset must be the reflectance factor, 0 to 1
 # offset = 0.0
 # scan_offset_seconds = 0   # added to a file's time to give the moment of observation"""
-_INFRARED = """\
+_INFRARED_KEYS = """\
 shortwave_infrared = true   # 1.6 µm, to tell snow from cloud
 thermal_infrared = true     # 10.8 µm, for the height of clouds"""
 
 
-def configuration_for_files(store: str) -> tuple[str, str]:
-    grid = Grid(5.0, 15.0, 47.0, 55.0, 0.05)
-    return _text(store, date.today().year - 1, 15, grid, _FILES), "Set its [grid] and [source]."
+class StarterConfiguration(NamedTuple):
+    """The text of a configuration file, and what its user should know before the first run."""
+
+    text: str
+    advice: str
 
 
-def configuration_for_site(lat: float, lon: float, store: str) -> tuple[str, str]:
-    south, north = max(lat - _SITE_MARGIN_DEG, -90), min(lat + _SITE_MARGIN_DEG, 90)
-    return configuration_for_box(lon - _SITE_MARGIN_DEG, south, lon + _SITE_MARGIN_DEG, north, store)
+def configuration_for_files(store: str) -> StarterConfiguration:
+    """Return a configuration for the user's own image files, with an example of a grid."""
+    text = _as_toml(
+        store=store,
+        first_year=date.today().year - 1,
+        slot_minutes=15,
+        grid=Grid(west=5.0, east=15.0, south=47.0, north=55.0, step=0.05),
+        source=_SOURCE_OF_FILES,
+    )
+    return StarterConfiguration(text=text, advice="Set its [grid] and [source].")
 
 
-def configuration_for_box(west: float, south: float, east: float, north: float, store: str) -> tuple[str, str]:
-    if not (-90 <= south < north <= 90 and max(abs(west), abs(east)) <= 361 and west != east):
+def configuration_for_site(lat: float, lon: float, store: str) -> StarterConfiguration:
+    """Return a configuration for a small box around a site, whose position is in degrees."""
+    return configuration_for_box(
+        west=lon - _SITE_MARGIN_DEG,
+        south=max(lat - _SITE_MARGIN_DEG, -90),
+        east=lon + _SITE_MARGIN_DEG,
+        north=min(lat + _SITE_MARGIN_DEG, 90),
+        store=store,
+    )
+
+
+def configuration_for_box(west: float, south: float, east: float, north: float, store: str) -> StarterConfiguration:
+    """Return a configuration for a box in degrees, with the archive of the satellite that sees it best."""
+    grid = _grid_around(west=west, south=south, east=east, north=north)
+    satellite = best_satellite(grid)
+
+    source_keys = dict(satellite.source)
+    kind = source_keys["kind"]
+    slot_minutes = satellite.slot_minutes
+    if kind == "goes" and share_in_conus_sector(grid, source_keys["position"]) == 1:
+        source_keys["sector"] = "conus"
+        slot_minutes = _CONUS_SLOT_MINUTES
+
+    source_lines = [f'{key} = "{value}"' for key, value in source_keys.items()]
+    source_lines.append(_INFRARED_KEYS)
+    text = _as_toml(
+        store=store,
+        first_year=satellite.first_year,
+        slot_minutes=slot_minutes,
+        grid=grid,
+        source="\n".join(source_lines),
+    )
+    advice = (
+        f"{satellite.name} sees the place best. {_NEEDS[kind]}\n"
+        f"A first run downloads a month of history: {_FIRST_DOWNLOAD[kind]}. "
+        "--dry-run gives this domain's figure."
+    )
+    return StarterConfiguration(text=text, advice=advice)
+
+
+def _grid_around(west: float, south: float, east: float, north: float) -> Grid:
+    """Return the smallest grid of whole cells that holds the box, which may cross the antimeridian."""
+    latitudes_fit = -90 <= south < north <= 90
+    longitudes_fit = max(abs(west), abs(east)) <= 361 and west != east
+    if not (latitudes_fit and longitudes_fit):
         raise SunfieldError("The box is WEST SOUTH EAST NORTH in degrees, with west and south negative. Check it.")
-    width = (east - west) % 360
-    west = wrapped(west)
-    step = _STEP_DEG if width * (north - south) < _LARGE_AREA_DEG2 else _LARGE_STEP_DEG
-    if not 0 < width * (north - south) / step**2 < MAX_CELLS:
+
+    width_deg = (east - west) % 360
+    area_deg2 = width_deg * (north - south)
+    step = _STEP_DEG if area_deg2 < _LARGE_AREA_DEG2 else _LARGE_STEP_DEG
+    cell_count = area_deg2 / step**2
+    if not 0 < cell_count < MAX_CELLS:
         raise SunfieldError("That box is larger than any satellite's view. Choose a smaller one.")
 
-    def edges(low: float, high: float) -> tuple[float, float]:
-        return round(math.floor(low / step + 1e-6) * step, 6), round(math.ceil(high / step - 1e-6) * step, 6)
-
-    grid = Grid(*edges(west, west + width), *edges(south, north), step)
-    satellite = best_satellite(grid)
-    keys, slot_minutes = dict(satellite.source), satellite.slot_minutes
-    if keys["kind"] == "goes" and share_in_conus_sector(grid, keys["position"]) == 1:
-        keys["sector"], slot_minutes = "conus", 5
-    source = "\n".join([*(f'{key} = "{value}"' for key, value in keys.items()), _INFRARED])
-    advice = f"{satellite.name} sees the place best. {_NEEDS[keys['kind']]}\n"
-    advice += f"A first run downloads a month of history: {_FIRST_DOWNLOAD[keys['kind']]}. "
-    advice += "--dry-run gives this domain's figure."
-    return _text(store, satellite.first_year, slot_minutes, grid, source), advice
+    wrapped_west = wrapped(west)
+    return Grid(
+        west=_edge_below(wrapped_west, step),
+        east=_edge_above(wrapped_west + width_deg, step),
+        south=_edge_below(south, step),
+        north=_edge_above(north, step),
+        step=step,
+    )
 
 
-def _text(store: str, first_year: int, slot_minutes: int, grid: Grid, source: str) -> str:
-    store_url(store)  # refuses one that holds a secret
-    limits = "\n".join(f"{key} = {value}" for key, value in vars(grid).items())
+def _edge_below(degrees: float, step: float) -> float:
+    steps = math.floor(degrees / step + _EDGE_TOLERANCE_STEPS)
+    return round(steps * step, 6)
+
+
+def _edge_above(degrees: float, step: float) -> float:
+    steps = math.ceil(degrees / step - _EDGE_TOLERANCE_STEPS)
+    return round(steps * step, 6)
+
+
+def _as_toml(store: str, first_year: int, slot_minutes: int, grid: Grid, source: str) -> str:
+    # This refuses a store that holds a secret, before the secret is written to a file.
+    store_url(store)
+
+    store_line = f"store = {json.dumps(store, ensure_ascii=False)}"
+    grid_lines = "\n".join(f"{key} = {value}" for key, value in asdict(grid).items())
+    middle_lat = round((grid.south + grid.north) / 2, 3)
+    middle_lon = round((grid.west + grid.east) / 2, 3)
     return f"""\
 # A Sunfield domain. Paths are relative to this file.
-{"store = " + json.dumps(store, ensure_ascii=False):22} # a folder, or s3://bucket/prefix
+{store_line:22} # a folder, or s3://bucket/prefix
 start = {first_year}-01-01     # the earliest day that you may ever want: fixed once the store exists
 slot_minutes = {slot_minutes:<7} # minutes between images
 
 [grid]                 # cell edges in degrees; west and south are negative
-{limits}
+{grid_lines}
 
 [source]
 {source}
@@ -94,7 +167,7 @@ slot_minutes = {slot_minutes:<7} # minutes between images
 
 # [[stations]]         # measurements for `sunfield validate`; they never reach the retrieval
 # path = "station.csv" # with columns time and ghi, and perhaps dni and dhi
-# latitude = {round((grid.south + grid.north) / 2, 3)}
-# longitude = {round((grid.west + grid.east) / 2, 3)}
+# latitude = {middle_lat}
+# longitude = {middle_lon}
 # stamp = "end"        # whether a time marks the start, middle or end of its interval
 """

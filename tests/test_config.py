@@ -8,11 +8,14 @@ from tests.support import write_config
 
 @pytest.fixture
 def edited(tmp_path):
+    """Return a function that loads the test domain's configuration, with the first `old` replaced by `new`."""
+
     def load(old="", new="", encoding="utf-8", **options):
         path = tmp_path / "domain.toml"
         write_config(tmp_path)
-        assert old in path.read_text()
-        path.write_text(path.read_text().replace(old, new, 1), encoding=encoding)
+        text = path.read_text()
+        assert old in text
+        path.write_text(text.replace(old, new, 1), encoding=encoding)
         return load_config(path, **options)
 
     return load
@@ -62,11 +65,15 @@ def test_mistakes_name_the_file_the_cause_and_the_remedy(edited, old, new, messa
         edited(old, new)
 
 
-def test_a_secret_in_the_store_is_refused_and_not_repeated(edited):
-    for attempt in (lambda: edited('"store"', '"s3://key:hush@b/p"'), lambda: edited(store="s3://key:hush@b/p")):
-        with pytest.raises(SunfieldError, match="AWS_SECRET_ACCESS_KEY") as caught:
-            attempt()
-        assert "hush" not in str(caught.value)
+@pytest.mark.parametrize(
+    "change",
+    [{"old": '"store"', "new": '"s3://key:hush@b/p"'}, {"store": "s3://key:hush@b/p"}],
+    ids=["in the file", "in the option"],
+)
+def test_a_secret_in_the_store_is_refused_and_not_repeated(edited, change):
+    with pytest.raises(SunfieldError, match="AWS_SECRET_ACCESS_KEY") as caught:
+        edited(**change)
+    assert "hush" not in str(caught.value)
 
 
 def test_paths_are_relative_to_the_file_but_the_option_to_the_shell(edited, tmp_path, monkeypatch):
@@ -75,11 +82,19 @@ def test_paths_are_relative_to_the_file_but_the_option_to_the_shell(edited, tmp_
     assert edited(store="elsewhere").store == str(tmp_path.parent / "elsewhere")
 
 
+def with_commented_keys_set(text):
+    lines = []
+    for line in text.split("\n"):
+        is_commented_key = line.startswith("# ") and " = " in line
+        is_commented_table = line.startswith("# [")
+        if is_commented_key or is_commented_table:
+            line = line.removeprefix("# ")
+        lines.append(line)
+    return "\n".join(lines)
+
+
 def test_the_template_is_valid_with_every_commented_key(tmp_path):
-    text = configuration_for_files("store")[0]
-    keys = [
-        line[2:] if line.startswith("# ") and (" = " in line or line[2] == "[") else line for line in text.split("\n")
-    ]
-    for variant in (text, "\n".join(keys)):
+    text = configuration_for_files("store").text
+    for variant in (text, with_commented_keys_set(text)):
         (tmp_path / "a.toml").write_text(variant)
         assert load_config(tmp_path / "a.toml").calendar.utc_offset_hours == 1
