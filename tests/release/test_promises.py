@@ -11,6 +11,7 @@ import xarray as xr
 import sunfield
 from flows.forward import nowcast
 from flows.production import backfill, daily
+from sunfield.retrieval.method import METHOD_REVISION
 from tests.release import record
 from tests.release.record import IMAGE_DAYS, LAST_DAY, NEXT_DAY, NOON, write_configured_domain
 from tests.support import day, write_images
@@ -18,7 +19,7 @@ from tests.support import day, write_images
 DAYS_PRODUCTS = ("slots", "hourly", "daily", "monthly", "spectral")
 
 
-@pytest.fixture(params=["0.1.0"])
+@pytest.fixture(params=["0.1.0", "0.2.0"])
 def release(request):
     return Path(__file__).with_name(request.param)
 
@@ -66,25 +67,30 @@ def test_the_store_opens_whole(store, product):
     assert ours["par" if product == "spectral" else "coverage" if product == "monthly" else "ghi"].max() > 0
 
 
-def test_the_store_is_carried_on_without_its_source_files(store, tmp_path, prefect_api, command):
+def test_the_store_is_carried_on_without_its_source_files(release, store, tmp_path, prefect_api, command):
     config, before = write_configured_domain(tmp_path, [NEXT_DAY]), sunfield.open_product(store, "hourly").load()
     assert command("status", config).stdout.count("published") == 3
     assert command("verify", config).exit_code == 0
+    published = json.loads((store / f"records/published/{day(0)}.json").read_text())
+    is_stale = published["method_revision"] != METHOD_REVISION
     summary = daily(config, day(NEXT_DAY))
     assert [each.state for each in summary.outcomes] == ["published"]
-    assert ["now stale" in each for each in summary.warnings] == [True]
+    assert ["now stale" in each for each in summary.warnings] == ([True] if is_stale else [])
     assert command("verify", config).exit_code == 0
     # Its days are untouched, and lack what only a later method gives.
     then = sunfield.open_product(store, "hourly").sel(time=before.time)
     xr.testing.assert_equal(then[list(before)], before)
-    assert then.dni_uncertainty.isnull().all()
+    assert then.dni_uncertainty.isnull().all() == (release.name == "0.1.0")
 
     outcomes = backfill(config, day(0), day(NEXT_DAY)).outcomes
-    assert [each.state for each in outcomes] == ["published", "published", "gap", "published", "unchanged"]
+    earlier_state = "published" if is_stale else "unchanged"
+    assert [each.state for each in outcomes] == [earlier_state, earlier_state, "gap", earlier_state, "unchanged"]
     for product in ("slots", "hourly", "daily", "monthly"):
         ours, theirs = sunfield.open_product(store, product), xr.open_zarr(tmp_path / f"carried-on/{product}.zarr")
         xr.testing.assert_equal(ours.ghi.isnull(), theirs.ghi.isnull())
         assert_within_a_packing_step(ours[["ghi_clear", "dni_clear"]], theirs[["ghi_clear", "dni_clear"]])
+        if not is_stale:
+            assert_within_a_packing_step(ours, theirs)
 
     earlier = xr.open_zarr(store / "nowcast.zarr").load()
     nowcast(config, NOON.replace(day=day(NEXT_DAY).day))
