@@ -54,11 +54,12 @@ class Cams:
     jobs: Jobs = field(default_factory=Jobs)
 
     def between(
-        self, start: datetime, end: datetime, known_at: datetime, patience_seconds: float | None = None
+        self, start: datetime, end: datetime, known_at: datetime | None = None, patience_seconds: float | None = None
     ) -> list[AtmosphereField]:
         """From the last run before `start` that was ready at `known_at`. A job that takes too long is cancelled."""
         if start.date() < FIRST_REANALYSIS:
             return []
+        known_at = known_at or datetime.now(UTC)
         latest = min(start, known_at - READY_AFTER)
         run = midnight_run(latest) + timedelta(hours=12 * (latest.hour >= 12 and latest.date() >= _FIRST_NOON_RUN))
         period = Period(start, end, run if start.date() >= _FIRST_FORECAST else None)

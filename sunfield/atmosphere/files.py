@@ -30,8 +30,10 @@ class AtmosphereFiles:
     pattern: Path
     grid: Grid
 
-    def between(self, start: datetime, end: datetime, known_at: datetime | None = None) -> list[AtmosphereField]:
-        """Files do not say when their values became known, so `known_at` changes nothing."""
+    def between(
+        self, start: datetime, end: datetime, known_at: datetime | None = None, patience_seconds: float | None = None
+    ) -> list[AtmosphereField]:
+        """Files do not say when their values became known, and have no queue, so the last two change nothing."""
         first, last = pd.Timestamp(start - _MARGIN), pd.Timestamp(end + _MARGIN)
         spans, photometers = self._catalogue
         pieces: dict[str, list[AtmosphereField]] = {}

@@ -5,14 +5,14 @@ import re
 
 import numpy as np
 
-from sunfield.forecast.grib import _eccodes
+from sunfield.forecast.grib import import_eccodes
 
 #: The mean of each three hours of the day, in W/m2.
 BLOCKS = np.array([0, 20, 200, 400, 420, 220, 25, 0])
 
 
 def message(name, step, value):
-    eccodes = _eccodes()
+    eccodes = import_eccodes()
     handle = eccodes.codes_grib_new_from_samples("regular_ll_sfc_grib2")
     keys = {"centre": "ecmf", "dataDate": 20240601, "dataTime": 0, "Ni": 9, "Nj": 9}
     keys |= {"latitudeOfFirstGridPointInDegrees": 48.5, "latitudeOfLastGridPointInDegrees": 46.5}

@@ -9,7 +9,7 @@ import xarray as xr
 from flows.forward import forecast
 from sunfield import SunfieldError, open_product
 from sunfield.forecast.hours import hourly_ghi
-from sunfield.forecast.model_run import Record, blocks
+from sunfield.forecast.model_run import ModelField, blocks
 from sunfield.forecast.weather_files import latest_run
 from sunfield.grid import Grid
 from tests.forecast import ecmwf_mock
@@ -28,7 +28,7 @@ def tucson(folder, path, grid=TUCSON):
 
 
 def test_breitkreuzs_check_values():
-    accumulated = [Record(0, end, np.array([joules / end])) for end, joules in ((10800, 2.16e6), (21600, 7.56e6))]
+    accumulated = [ModelField(0, end, np.array([joules / end])) for end, joules in ((10800, 2.16e6), (21600, 7.56e6))]
     assert [each.values[0] for each in blocks(accumulated)] == pytest.approx([200, 500])
     hours = hourly_ghi(blocks(accumulated), 0, np.repeat([[400.0], [625.0]], 3, axis=0), None)[:, 0]
     index = np.array([0.5, 0.5, 0.6, 0.7, 0.8, 0.8])  # between the blocks' 0.5 and 0.8, then scaled to keep each block
@@ -63,9 +63,9 @@ def test_hrrr_instants_on_a_projected_grid_end_in_nan(samples, tmp_path, prefect
 def test_era5_holds_single_hours_of_net_radiation(samples):
     path = samples / "forecast/data_stream-oper_stepType-accum.nc"
     run = latest_run(path, Grid(-74, -73, -40.5, -39.5, 0.25), LATER)
-    first = run.records["net"][0]
-    assert (list(run.records), first.end - first.start) == (["net"], 3600)
-    assert first.end == pd.Timestamp("2000-01-01T12:00Z").timestamp()
+    first = run.fields["net"][0]
+    assert (list(run.fields), first.duration_s) == (["net"], 3600)
+    assert first.end_s == pd.Timestamp("2000-01-01T12:00Z").timestamp()
     assert first.values[0] == pytest.approx(951296 / 3600)
 
 
@@ -73,7 +73,7 @@ def test_a_grib_file_without_radiation_goes_by_its_cloud(samples, tmp_path, pref
     path = samples / "forecast/rap.t00z.awp130pgrbf01.grib2"
     run = latest_run(path, TUCSON, LATER)
     assert run.start == datetime(2020, 5, 13, tzinfo=UTC)
-    at_cells = run.on(TUCSON, TUCSON.whole)
+    at_cells = run.at_cells(TUCSON, TUCSON.whole)
     assert 20 < at_cells["temp_air"][0].values.mean() < 35
     assert 0 <= at_cells["cloud_cover"][0].values.max() <= 1
 
@@ -94,8 +94,8 @@ def test_of_two_regions_in_a_file_the_grids_is_taken(samples):
     path = samples / "forecast/ifs-ssrd-two-regions.grib"
     # With the least and the most of each region, in MJ/m2 since the run began.
     for grid, least, most in ((Grid(-1, 0, 52, 53, 0.5), 3.5, 17.9), (Grid(75, 76, 26, 27, 0.5), 24.5, 69.1)):
-        (record,) = latest_run(path, grid, LATER).on(grid, grid.whole)["ghi"]
-        assert record.end - record.start == 60 * 3600
+        (record,) = latest_run(path, grid, LATER).at_cells(grid, grid.whole)["ghi"]
+        assert record.duration_s == 60 * 3600
         assert least < record.values.mean() * 60 * 3600 / 1e6 < most
 
 
