@@ -6,65 +6,109 @@ import signal
 import sys
 import threading
 from collections.abc import Collection
-from typing import Any
+from http import HTTPStatus
+from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from flows.local_server import lasting_imports
 
+if TYPE_CHECKING:
+    import uvicorn
+
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
+_WEBSOCKET_POLICY_VIOLATION = 1008
+_SHUTDOWN_SECONDS = 5
 
 
 class OwnOriginOnly:
-    """ASGI middleware. CORS alone would let another page send simple requests and open WebSockets, and a page whose
-    name has been pointed at this machine is of the same origin, but for its `Host`."""
+    """An ASGI middleware that refuses requests from other pages, and those to a name that is not among `hosts`.
+
+    CORS alone would let another page send simple requests and open WebSockets. And a page whose name has been pointed
+    at this machine is of the same origin, so only its `Host` gives it away.
+    """
 
     def __init__(self, app: Any, hosts: Collection[str]) -> None:
-        self._app, self._hosts = app, hosts
+        self._app = app
+        self._hosts = hosts
 
     async def __call__(self, scope: dict[str, Any], receive: Any, send: Any) -> None:
         from starlette.responses import PlainTextResponse
 
-        refusal = self._refusal(dict(scope["headers"])) if scope["type"] != "lifespan" else None
+        refusal = None
+        if scope["type"] != "lifespan":
+            refusal = self._refusal(dict(scope["headers"]))
+
         if refusal is None:
             await self._app(scope, receive, send)
         elif scope["type"] == "websocket":
-            await send({"type": "websocket.close", "code": 1008})
+            await send({"type": "websocket.close", "code": _WEBSOCKET_POLICY_VIOLATION})
         else:
-            await PlainTextResponse(refusal, 403)(scope, receive, send)
+            response = PlainTextResponse(refusal, status_code=HTTPStatus.FORBIDDEN)
+            await response(scope, receive, send)
 
     def _refusal(self, headers: dict[bytes, bytes]) -> str | None:
-        host, origin = (headers.get(name, b"").decode("latin-1").lower() for name in (b"host", b"origin"))
+        """Return why a request with these headers is refused, or None if it may pass."""
+        host = headers.get(b"host", b"").decode("latin-1").lower()
+        origin = headers.get(b"origin", b"").decode("latin-1").lower()
         try:
             if urlsplit(f"//{host}").hostname not in self._hosts or "@" in host:
                 return "This server does not answer to that name. Add it to SUNFIELD_UI_HOSTS."
-            return "Requests from other pages are refused." if origin and urlsplit(origin).netloc != host else None
+            if origin and urlsplit(origin).netloc != host:
+                return "Requests from other pages are refused."
         except ValueError:
             return "The Host or Origin is malformed."
+        return None
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--host", default="127.0.0.1", help="the address to listen on")
-    parser.add_argument("--port", type=int, default=4200)
-    parser.add_argument("--api-only", action="store_true", help="without the UI and the scheduler")
-    parser.add_argument("--child", action="store_true", help="stop when standard input closes, and not on a signal")
-    options = parser.parse_args()
-    os.environ |= {"PREFECT_UI_ENABLED": str(not options.api_only), "PREFECT_UI_API_URL": "/api"}
-    os.environ.setdefault("PREFECT_SERVER_CORS_ALLOWED_ORIGINS", f"http://127.0.0.1:{options.port}")
-    os.environ.setdefault("PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT", "false")
-    if not os.environ.get("PREFECT_SERVER_API_AUTH_STRING", "unset"):  # Prefect would ask for the empty password
-        del os.environ["PREFECT_SERVER_API_AUTH_STRING"]
+    options = _parse_arguments()
+    _configure_prefect(options.port, with_ui=not options.api_only)
     with lasting_imports():
         import uvicorn
         from prefect.server.api.server import create_app
 
         app = create_app(ephemeral=options.api_only, final=True)
-    hosts = {*_LOOPBACK, *os.environ.get("SUNFIELD_UI_HOSTS", "").lower().replace(",", " ").split()}
-    settings = {"host": options.host, "port": options.port, "log_level": "error", "timeout_graceful_shutdown": 5}
-    server = uvicorn.Server(uvicorn.Config(OwnOriginOnly(app, hosts), **settings))
-    if not options.child:
+
+    config = uvicorn.Config(
+        OwnOriginOnly(app, _allowed_hosts()),
+        host=options.host,
+        port=options.port,
+        log_level="error",
+        timeout_graceful_shutdown=_SHUTDOWN_SECONDS,
+    )
+    server = uvicorn.Server(config)
+    if options.child:
+        _run_until_input_closes(server)
+    else:
         server.run()
-        return
+
+
+def _parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--host", default="127.0.0.1", help="the address to listen on")
+    parser.add_argument("--port", type=int, default=4200)
+    parser.add_argument("--api-only", action="store_true", help="without the UI and the scheduler")
+    parser.add_argument("--child", action="store_true", help="stop when standard input closes, and not on a signal")
+    return parser.parse_args()
+
+
+def _configure_prefect(port: int, with_ui: bool) -> None:
+    """Set the variables that Prefect reads when it is imported."""
+    os.environ["PREFECT_UI_ENABLED"] = str(with_ui)
+    os.environ["PREFECT_UI_API_URL"] = "/api"
+    os.environ.setdefault("PREFECT_SERVER_CORS_ALLOWED_ORIGINS", f"http://127.0.0.1:{port}")
+    os.environ.setdefault("PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT", "false")
+    if os.environ.get("PREFECT_SERVER_API_AUTH_STRING") == "":  # Prefect would ask for the empty password
+        del os.environ["PREFECT_SERVER_API_AUTH_STRING"]
+
+
+def _allowed_hosts() -> set[str]:
+    listed = os.environ.get("SUNFIELD_UI_HOSTS", "")
+    names = listed.lower().replace(",", " ").split()
+    return {*_LOOPBACK, *names}
+
+
+def _run_until_input_closes(server: "uvicorn.Server") -> None:
     # A service manager signals every process at once, and the parent still needs this one to report its cancelled runs.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
 
@@ -73,7 +117,9 @@ def main() -> None:
         server.should_exit = True
 
     threading.Thread(target=stop_with_parent, daemon=True).start()
-    serving = threading.Thread(target=server.run)  # where uvicorn leaves the signals alone
+
+    # Off the main thread, uvicorn leaves the signals alone.
+    serving = threading.Thread(target=server.run)
     serving.start()
     serving.join()
 

@@ -15,21 +15,31 @@ from sunfield.report.outlines import FILE
 
 
 def _arcs_in(nested: list | int) -> Iterator[int]:
-    if isinstance(nested, int):
-        yield max(nested, ~nested)  # a negative number is an arc run backwards
+    """Yield the number of each arc in TopoJSON's nested lists of them."""
+    if isinstance(nested, list):
+        for part in nested:
+            yield from _arcs_in(part)
+    elif nested < 0:
+        yield ~nested  # an arc that is run backwards is stated by its ones' complement
     else:
-        for each in nested:
-            yield from _arcs_in(each)
+        yield nested
 
 
 def build(source: Path) -> None:
+    """Save the countries' arcs as TopoJSON holds them: steps in whole numbers, with a scale and an origin."""
     topology = json.loads(source.read_text(encoding="utf-8"))
-    users = Counter(_arcs_in([each.get("arcs", []) for each in topology["objects"]["countries"]["geometries"]]))
+    countries = topology["objects"]["countries"]["geometries"]
+    uses_by_arc: Counter[int] = Counter()
+    for country in countries:
+        uses_by_arc.update(_arcs_in(country.get("arcs", [])))
+
+    arcs = [topology["arcs"][number] for number in uses_by_arc]
+    steps = np.concatenate(arcs).astype(np.int32)
     np.savez_compressed(
         FILE,
-        steps=np.concatenate([topology["arcs"][arc] for arc in users]).astype(np.int32).T.copy(),
-        lengths=[len(topology["arcs"][arc]) for arc in users],
-        is_border=[count > 1 for count in users.values()],
+        steps=steps.T.copy(),
+        lengths=[len(arc) for arc in arcs],
+        is_border=[uses > 1 for uses in uses_by_arc.values()],  # a coast belongs to one country alone
         **topology["transform"],
     )
 

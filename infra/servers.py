@@ -18,16 +18,23 @@ import psutil
 from flows.local_server import comes_up, free_port
 from sunfield.errors import SunfieldError
 
+_STOP_SECONDS = 3
+_BUCKET_SECONDS = 60
+_POLL_SECONDS = 0.2
+
 
 @contextlib.contextmanager
 def running(
     command: Sequence[object], log: Path, port: int | None = None, environment: Mapping[str, str] | None = None
 ) -> Iterator[subprocess.Popen[bytes]]:
     """Run a server, and wait until it listens on `port`. Afterwards none of its processes is left."""
+    words = [str(word) for word in command]
+    variables = dict(os.environ)
+    variables.update(environment or {})
+
     log.parent.mkdir(parents=True, exist_ok=True)
     with log.open("ab") as output:
-        words, settings = [str(word) for word in command], {**os.environ, **(environment or {})}
-        server = subprocess.Popen(words, stdout=output, stderr=output, env=settings, start_new_session=True)
+        server = subprocess.Popen(words, stdout=output, stderr=output, env=variables, start_new_session=True)
     try:
         if port and not comes_up(server, port):
             raise SunfieldError(f"A server did not start: see {log}.")
@@ -36,16 +43,19 @@ def running(
         _stop(server)
 
 
-def _stop(server: subprocess.Popen[bytes], patience_seconds: float = 3) -> None:
-    family = []
+def _stop(server: subprocess.Popen[bytes]) -> None:
+    # Once the server has ended, its descendants can no longer be found.
+    descendants = []
     with contextlib.suppress(psutil.NoSuchProcess):
-        family = psutil.Process(server.pid).children(recursive=True)
+        descendants = psutil.Process(server.pid).children(recursive=True)
+
     server.terminate()
     with contextlib.suppress(subprocess.TimeoutExpired):
-        server.wait(patience_seconds)
+        server.wait(_STOP_SECONDS)
     server.kill()
     server.wait()
-    for process in family:
+
+    for process in descendants:
         with contextlib.suppress(psutil.NoSuchProcess):
             process.kill()
 
@@ -55,11 +65,16 @@ def _program(name: str) -> Path:
 
 
 class S3Server(contextlib.ExitStack):
-    """SeaweedFS, with an operator's key made up for the occasion. Anyone may read buckets named in `public`."""
+    """A SeaweedFS server, with an operator's key made up for the occasion.
+
+    Anyone may read the buckets named in `public`. `environment` holds the variables that a client needs.
+    """
 
     def __init__(self, folder: Path, public: Sequence[str] = ()) -> None:
         super().__init__()
-        self._folder, self._public, self.port = folder, public, free_port()
+        self._folder = folder
+        self._public = public
+        self.port = free_port()
         self.environment = {
             "AWS_ENDPOINT_URL": f"http://127.0.0.1:{self.port}",
             "AWS_ACCESS_KEY_ID": "operator",
@@ -68,37 +83,64 @@ class S3Server(contextlib.ExitStack):
         }
 
     def __enter__(self) -> "S3Server":
-        key = {"accessKey": "operator", "secretKey": self.environment["AWS_SECRET_ACCESS_KEY"]}
-        reading = [f"{action}:{bucket}" for bucket in self._public for action in ("Read", "List")]
-        identities = [
-            {"name": "operator", "credentials": [key], "actions": ["Admin", "Read", "Write", "List"]},
-            {"name": "anonymous", "actions": reading},
-        ]
         self._folder.mkdir(parents=True, exist_ok=True)
-        (self._folder / "s3.json").write_text(json.dumps({"identities": identities}))
-        ports = [
-            f"-{part}.port{kind}={free_port()}" for part in ("master", "volume", "filer") for kind in ("", ".grpc")
-        ]
-        command = [
-            *(_program("weed"), "server", f"-dir={self._folder}", "-ip=127.0.0.1", "-ip.bind=127.0.0.1", *ports),
-            *("-master.telemetry=false", "-master.volumeSizeLimitMB=256", "-volume.max=0", "-volume.preStopSeconds=0"),
-            *("-s3", f"-s3.config={self._folder / 's3.json'}", f"-s3.port={self.port}", f"-s3.port.grpc={free_port()}"),
-            *("-s3.port.iceberg=0", "-s3.port.lance=0"),
-        ]
-        self.enter_context(running(command, self._folder / "server.log", self.port))
+        access_file = self._folder / "s3.json"
+        access_file.write_text(json.dumps({"identities": self._identities()}))
+        self.enter_context(running(self._command(access_file), self._folder / "server.log", self.port))
         return self
 
+    def _identities(self) -> list[dict[str, Any]]:
+        key = {"accessKey": "operator", "secretKey": self.environment["AWS_SECRET_ACCESS_KEY"]}
+        public_actions = []
+        for bucket in self._public:
+            public_actions += [f"Read:{bucket}", f"List:{bucket}"]
+        return [
+            {"name": "operator", "credentials": [key], "actions": ["Admin", "Read", "Write", "List"]},
+            {"name": "anonymous", "actions": public_actions},
+        ]
+
+    def _command(self, access_file: Path) -> list[object]:
+        inner_ports = []
+        for part in ("master", "volume", "filer"):
+            inner_ports.append(f"-{part}.port={free_port()}")
+            inner_ports.append(f"-{part}.port.grpc={free_port()}")
+        return [
+            _program("weed"),
+            "server",
+            f"-dir={self._folder}",
+            "-ip=127.0.0.1",
+            "-ip.bind=127.0.0.1",
+            *inner_ports,
+            "-master.telemetry=false",
+            "-master.volumeSizeLimitMB=256",
+            "-volume.max=0",
+            "-volume.preStopSeconds=0",
+            "-s3",
+            f"-s3.config={access_file}",
+            f"-s3.port={self.port}",
+            f"-s3.port.grpc={free_port()}",
+            "-s3.port.iceberg=0",
+            "-s3.port.lance=0",
+        ]
+
     def client(self) -> Any:
-        endpoint, key, secret, _ = self.environment.values()
-        options = {"endpoint_url": endpoint, "aws_access_key_id": key, "aws_secret_access_key": secret}
-        return botocore.session.Session().create_client("s3", "us-east-1", **options)
+        """Return a botocore client with the operator's key."""
+        return botocore.session.Session().create_client(
+            "s3",
+            region_name="us-east-1",
+            endpoint_url=self.environment["AWS_ENDPOINT_URL"],
+            aws_access_key_id=self.environment["AWS_ACCESS_KEY_ID"],
+            aws_secret_access_key=self.environment["AWS_SECRET_ACCESS_KEY"],
+        )
 
     def make_bucket(self, name: str) -> None:
-        """Returns once it takes writes, which is a little after the server listens."""
-        s3, deadline = self.client(), time.monotonic() + 60
+        """Make a bucket, and wait until it takes writes, which is a little after the server listens."""
+        s3 = self.client()
+        deadline = time.monotonic() + _BUCKET_SECONDS
         while True:
             try:
-                if name not in [bucket["Name"] for bucket in s3.list_buckets()["Buckets"]]:
+                existing = [bucket["Name"] for bucket in s3.list_buckets()["Buckets"]]
+                if name not in existing:
                     s3.create_bucket(Bucket=name)
                 s3.put_object(Bucket=name, Key="probe", Body=bytes(4096))
                 s3.delete_object(Bucket=name, Key="probe")
@@ -106,16 +148,19 @@ class S3Server(contextlib.ExitStack):
             except botocore.exceptions.ClientError:
                 if time.monotonic() > deadline:
                     raise
-                time.sleep(0.2)
+                time.sleep(_POLL_SECONDS)
 
 
 @contextlib.contextmanager
 def dask_cluster(folder: Path, workers: int, environment: Mapping[str, str]) -> Iterator[str]:
     """Yield the scheduler's address. Each worker is a process with one thread, which is restarted if it dies."""
     port = free_port()
-    address, loopback = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard"]
-    loopback += ["--dashboard-address", "127.0.0.1:0"]
-    scheduler = [_program("dask"), "scheduler", "--port", port, *loopback]
-    worker = [_program("dask"), "worker", address, "--nworkers", workers, "--nthreads", 1, *loopback]
-    with running(scheduler, folder / "scheduler.log", port), running(worker, folder / "workers.log", None, environment):
+    address = f"tcp://127.0.0.1:{port}"
+    loopback_only = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    scheduler = [_program("dask"), "scheduler", "--port", port, *loopback_only]
+    worker = [_program("dask"), "worker", address, "--nworkers", workers, "--nthreads", 1, *loopback_only]
+    with (
+        running(scheduler, folder / "scheduler.log", port=port),
+        running(worker, folder / "workers.log", environment=environment),
+    ):
         yield address

@@ -14,22 +14,26 @@ from sunfield.errors import SunfieldError
 
 BUCKET = "sunfield"
 STORE = f"s3://{BUCKET}/demo"
+_DASK_WORKERS = 2
 
 
 @contextlib.contextmanager
 def stack(folder: Path, ui_port: int) -> Iterator[tuple[str, str]]:
     """Yield the addresses of the Prefect UI and of S3."""
-    free_port(ui_port)
+    free_port(ui_port)  # a port that is taken shows before anything is started
     with contextlib.ExitStack() as servers:
         s3 = servers.enter_context(S3Server(folder / "s3", public=[BUCKET]))
-        scheduler = servers.enter_context(dask_cluster(folder, 2, s3.environment))
-        demo = folder / "domain" / "demo.toml"
-        api = servers.enter_context(local_server(ui_port, lambda: write_demo_domain(demo.parent)))
-        config = demo.with_name("stack.toml")
-        config.write_text(f'{demo.read_text()}\n[compute]\nscheduler = "{scheduler}"\n')
+        scheduler = servers.enter_context(dask_cluster(folder, _DASK_WORKERS, s3.environment))
+        demo_config = folder / "domain" / "demo.toml"
+        api = servers.enter_context(local_server(ui_port, meanwhile=lambda: write_demo_domain(demo_config.parent)))
+
+        config = demo_config.with_name("stack.toml")
+        config.write_text(f'{demo_config.read_text()}\n[compute]\nscheduler = "{scheduler}"\n')
         s3.make_bucket(BUCKET)
+
         serve = [sys.executable, "-m", "flows.cli", "serve", config, "--store", STORE]
-        servers.enter_context(running(serve, folder / "serve.log", None, s3.environment | {"PREFECT_API_URL": api}))
+        environment = s3.environment | {"PREFECT_API_URL": api}
+        servers.enter_context(running(serve, folder / "serve.log", environment=environment))
         yield api.removesuffix("/api"), s3.environment["AWS_ENDPOINT_URL"]
 
 
@@ -38,15 +42,18 @@ def main() -> None:
     parser.add_argument("--folder", type=Path, default=Path("sunfield-stack"), help="for data and logs")
     parser.add_argument("--port", type=int, default=4200, help="of the Prefect UI")
     options = parser.parse_args()
-    for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(ending, signal.default_int_handler)
+
+    # Each of these then raises KeyboardInterrupt, which stops the servers in order.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+
     print("Starting SeaweedFS, Dask and Prefect, and simulating the demo's images.", flush=True)
-    with contextlib.suppress(KeyboardInterrupt), stack(options.folder.absolute(), options.port) as (ui, s3):
-        access = {"anon": True, "endpoint_url": s3}
-        print(
-            f"Prefect UI: {ui}/deployments\nStart backfill/stack there for days from {FIRST_DAY} to {LAST_DAY}, then:"
-        )
-        print(f"    xr.open_zarr('{STORE}/hourly.zarr', storage_options={access})\nCtrl-C stops all.", flush=True)
+    with contextlib.suppress(KeyboardInterrupt), stack(options.folder.absolute(), options.port) as (ui_url, s3_url):
+        storage_options = {"anon": True, "endpoint_url": s3_url}
+        print(f"Prefect UI: {ui_url}/deployments")
+        print(f"Start backfill/stack there for days from {FIRST_DAY} to {LAST_DAY}, then:")
+        print(f"    xr.open_zarr('{STORE}/hourly.zarr', storage_options={storage_options})")
+        print("Ctrl-C stops all.", flush=True)
         signal.pause()
 
 

@@ -26,8 +26,8 @@ from flows.cli import (
 )
 from sunfield import SunfieldError, __version__
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (
+#: Each is named after its function, and its docstring is the text of its `--help`.
+_COMMANDS = (
     demo.demo,
     init.init,
     check.check,
@@ -54,8 +54,12 @@ for command in (
     clouds.cloud_irradiance,
     clear_sky.clearsky,
     clear_sky.tables,
-):
-    app.command(command.__name__.strip("_").replace("_", "-"))(command)
+)
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in _COMMANDS:
+    name = command.__name__.strip("_").replace("_", "-")
+    app.command(name)(command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -72,6 +76,7 @@ def _options(
 
 
 def main() -> None:
+    """Run the command line. A user's mistake ends it with one message and no traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # tables hold names, whatever the locale
     try:

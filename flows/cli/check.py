@@ -18,10 +18,13 @@ def check(
     from schemas.loading import load_config
     from tasks.checks import run_checks
 
+    settings = load_config(config, store)
     findings = []
-    for finding in run_checks(load_config(config, store), date):
-        print(f"{'ok' if finding.passed else 'FAILED':7}{finding.name:12} {finding.text}", flush=True)
+    for finding in run_checks(settings, date):
+        verdict = "ok" if finding.passed else "FAILED"
+        print(f"{verdict:7}{finding.name:12} {finding.text}", flush=True)
         findings.append(finding)
+
     if not all(finding.finished for finding in findings):
         os._exit(1)  # Python would wait for the requests that hang
     if not all(finding.passed for finding in findings):

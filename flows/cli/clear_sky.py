@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 from flows.cli.options import Out, say, write_table
-from flows.cli.reading import with_read_options
-from sunfield.errors import SunfieldError
+from flows.cli.reading import required_position, with_read_options
 from sunfield.tables.options import ReadOptions
 
 
@@ -24,16 +23,16 @@ def clearsky(
     from sunfield.atmosphere.site import clear_sky_at, site_atmosphere
     from sunfield.atmosphere.user_table import read_atmospheres
 
-    if reading.latitude is None or reading.longitude is None:
-        raise SunfieldError("Say where: give `latitude` and `longitude`.")
+    latitude, longitude = required_position(reading)
     known = read_atmospheres(file, reading)
+    names = ", ".join(known) or "nothing"
+    say(f"Taken from the table: {names}. The rest, and empty cells, are the default atmosphere.")
+
     times = known.index
-    say(
-        f"Taken from the table: {', '.join(known) or 'nothing'}. The rest, and empty cells, are the default atmosphere."
-    )
-    place = (reading.latitude, reading.longitude)
-    atmosphere = site_atmosphere(times, *place, reading.altitude, {name: known[name].to_numpy() for name in known})
-    write_table(clear_sky_at(times, *place, atmosphere).round(2).rename_axis("time").reset_index(), out)
+    columns = {name: known[name].to_numpy() for name in known}
+    atmosphere = site_atmosphere(times, latitude, longitude, reading.altitude, columns)
+    irradiance = clear_sky_at(times, latitude, longitude, atmosphere)
+    write_table(irradiance.round(2).rename_axis("time").reset_index(), out)
 
 
 def tables(folder: Annotated[Path, typer.Argument(exists=True, file_okay=False, help="Where to write them.")]) -> None:
@@ -43,6 +42,7 @@ def tables(folder: Annotated[Path, typer.Argument(exists=True, file_okay=False, 
 
     write_tables(folder)
     say(f"Wrote broadband.npz and bands.npz to {folder}.")
+
     try:
         from sunfield.atmosphere.cloud_fitting import fit_cloud_table
     except ImportError:

@@ -5,9 +5,8 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.options import Out, say, write_table
+from flows.cli.options import Out, say, write_table, writing
 from flows.cli.reading import with_read_options
-from flows.cli.site_options import writing
 from sunfield.tables.options import ReadOptions
 
 
@@ -25,18 +24,25 @@ def cloud_irradiance(
     from sunfield.forecast.cloud_models import CloudModel
     from sunfield.forecast.cloud_reports import read_reports
 
-    chosen, reports = CloudModel.named(model), read_reports(file, reading)
-    models, scored = {model: chosen}, reports.measured(chosen)
+    chosen = CloudModel.named(model)
+    reports = read_reports(file, reading)
+    models = {model: chosen}
+    scored = reports.measured(chosen)
+    scored_rows = "daytime rows"
+
     if refit:
         chosen, scored = reports.refit(chosen)
         models["refitted"] = chosen
+        scored_rows = "withheld daytime rows"
         with writing(refit):
             refit.write_text(chosen.as_json())
+
     table = reports.table(chosen)
-    for name, each in models.items() if len(scored.rows) else ():
-        scores = scored.scores(each)
-        say(
-            f"{name}: bias {scores['bias_percent']:+.1f} %, RMSE {scores['rmse_percent']:.1f} % "
-            f"on {scores['pairs']:,} {'withheld ' * bool(refit)}daytime rows."
-        )
+    if len(scored.rows):
+        for name, cloud_model in models.items():
+            scores = scored.scores(cloud_model)
+            say(
+                f"{name}: bias {scores['bias_percent']:+.1f} %, RMSE {scores['rmse_percent']:.1f} % "
+                f"on {scores['pairs']:,} {scored_rows}."
+            )
     write_table(table.round({"ghi": 2}), out)

@@ -4,12 +4,15 @@ import shlex
 import shutil
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from flows.cli.options import say
 from flows.cli.prefect_session import prefect_session
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def demo(folder: Annotated[Path, typer.Argument(help="Where to put it.")] = Path("sunfield-demo")) -> None:
@@ -19,7 +22,9 @@ def demo(folder: Annotated[Path, typer.Argument(help="Where to put it.")] = Path
     say("Simulating three weeks of clouds and three stations. All of it is SIMULATED: the scores test the plumbing")
     say("and say nothing about accuracy.")
     config = write_demo_domain(folder.absolute())
-    store, picture = config.parent / "store", config.parent / "map.png"
+    store = config.parent / "store"
+    picture = config.parent / "map.png"
+
     say("Starting Prefect and running the backfill and validate flows. The first run also compiles the kernels.")
     with prefect_session():
         from flows.production import backfill
@@ -29,18 +34,37 @@ def demo(folder: Annotated[Path, typer.Argument(help="Where to put it.")] = Path
         backfill(str(config), FIRST_DAY, LAST_DAY)
         scores: Any = validate(str(config))
     draw_overview(store, picture)
-    shown = scores.loc[
-        (scores.variable == "ghi") & (scores.pairs > 0), ["station", "period", "pairs", "bias", "mae", "rmse"]
-    ]
-    print(f"\nGHI against the simulated stations, W/m2:\n{shown.round(1).to_string(index=False)}\n")
+
+    _print_ghi_scores(scores)
     report = store / f"validation/{FIRST_DAY}_{LAST_DAY}/report.html"
-    print(f"Report: {report}\nMap:    {picture}\nStore:  {store}\n\nOpen the store in Python:\n")
+    print(f"Report: {report}")
+    print(f"Map:    {picture}")
+    print(f"Store:  {store}")
+    _print_next_steps(store)
+
+
+def _print_ghi_scores(scores: "pd.DataFrame") -> None:
+    is_shown = (scores.variable == "ghi") & (scores.pairs > 0)
+    shown = scores.loc[is_shown, ["station", "period", "pairs", "bias", "mae", "rmse"]]
+    print("\nGHI against the simulated stations, W/m2:")
+    print(shown.round(1).to_string(index=False))
+    print()
+
+
+def _print_next_steps(store: Path) -> None:
+    daily_path = str(store / "daily.zarr")
+    print("\nOpen the store in Python:\n")
     print("    import xarray as xr")
-    print(f"    daily = xr.open_zarr({str(store / 'daily.zarr')!r})")
+    print(f"    daily = xr.open_zarr({daily_path!r})")
     print('    daily.ghi.mean("time").plot().figure.show()')
-    print(f"\nOr see it in the browser:\n\n    {shlex.quote(_program())} explore {shlex.quote(str(store))}")
+
+    explore_command = shlex.join([_program(), "explore", str(store)])
+    print("\nOr see it in the browser:\n")
+    print(f"    {explore_command}")
 
 
 def _program() -> str:
-    """`make demo` runs in an environment that the user has not activated."""
-    return "sunfield" if shutil.which("sunfield") else str(Path(sys.executable).with_name("sunfield"))
+    """Return how to call `sunfield`. `make demo` runs in an environment that the user has not activated."""
+    if shutil.which("sunfield"):
+        return "sunfield"
+    return str(Path(sys.executable).with_name("sunfield"))

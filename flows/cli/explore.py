@@ -21,12 +21,16 @@ def explore(
         from sunfield.explore.app import build_app
     except ModuleNotFoundError as error:
         raise SunfieldError(f'This needs {error.name}. Install it with: pip install "sunfield[explore]"') from None
+
     if "://" not in store and not Path(store).is_dir():
         raise SunfieldError(f"{store} is no folder. Name the one that holds sunfield.json, or an s3:// prefix.")
+
     server = uvicorn.Server(uvicorn.Config(build_app(store), log_level="warning"))
     try:
         listening = socket.create_server(("127.0.0.1", port))
     except OSError as error:
         raise SunfieldError(f"Cannot listen on port {port}: {error.strerror}. Choose another --port.") from None
-    say(f"Open http://127.0.0.1:{listening.getsockname()[1]}/ in a browser. Ctrl+C stops it.")
+
+    bound_port = listening.getsockname()[1]
+    say(f"Open http://127.0.0.1:{bound_port}/ in a browser. Ctrl+C stops it.")
     server.run([listening])

@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.options import ConfigFile, Store, say
+from flows.cli.options import ConfigFile, Store, say, store_parameter
 from flows.cli.prefect_session import prefect_session
 
 
-def _time(text: str) -> datetime:
+def _parse_time(text: str) -> datetime:
     try:
         return datetime.fromisoformat(text.strip().upper())
     except ValueError:
@@ -18,7 +18,7 @@ def _time(text: str) -> datetime:
 
 
 At = Annotated[
-    datetime | None, typer.Option(parser=_time, metavar="TIME", help="Nothing later is used. UTC. Default: now.")
+    datetime | None, typer.Option(parser=_parse_time, metavar="TIME", help="Nothing later is used. UTC. Default: now.")
 ]
 
 
@@ -39,9 +39,10 @@ def _run_flow(name: str, config: Path, at: datetime | None, store: str | None) -
     with prefect_session():
         from flows import forward
 
-        init = getattr(forward, name)(str(config.absolute()), at, store and settings.store)
-    say(
-        f"Wrote the {name} from {init:%Y-%m-%d %H:%M} UTC to {settings.store}/{name}.zarr."
-        if init
-        else "The sun is too low for images: there is no nowcast."
-    )
+        flow = getattr(forward, name)
+        init_time = flow(str(config.absolute()), at=at, store=store_parameter(store, settings))
+
+    if init_time:
+        say(f"Wrote the {name} from {init_time:%Y-%m-%d %H:%M} UTC to {settings.store}/{name}.zarr.")
+    else:
+        say("The sun is too low for images: there is no nowcast.")

@@ -22,14 +22,18 @@ def init(
     """Write a commented configuration, for the satellite that sees a place or else for files of your own."""
     from schemas.template import configuration_for_box, configuration_for_files, configuration_for_site
 
-    if (lat is None) != (lon is None) or (box and lat is not None):
+    has_half_a_position = (lat is None) != (lon is None)
+    has_box_and_position = box and lat is not None
+    if has_half_a_position or has_box_and_position:
         raise SunfieldError("Give --lat and --lon together, or --box alone.")
+
     if box:
         text, advice = configuration_for_box(*box, store)
     elif lat is not None and lon is not None:
         text, advice = configuration_for_site(lat, lon, store)
     else:
         text, advice = configuration_for_files(store)
+
     try:
         with path.open("x", encoding="utf-8") as file:
             file.write(text)

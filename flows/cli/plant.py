@@ -1,7 +1,7 @@
 """`sunfield plant-schedule`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,6 +9,9 @@ from flows.cli.options import Out, say, write_table
 from flows.cli.reading import with_read_options
 from sunfield.errors import SunfieldError
 from sunfield.tables.options import ReadOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @with_read_options("latitude", "longitude", "timezone", "date_order", "decimal", "encoding")
@@ -32,23 +35,47 @@ def plant_schedule(
     from sunfield.forecast.market import read_market, step_of
     from sunfield.forecast.plant import Plant, on_trough
 
-    hours = read_market(file, store, reading)
-    step = step_of(hours["start"])
-    plant = Plant(power_mw, storage_hours, solar_multiple, penalty, storage_loss, step.total_seconds() / 3600)
-    forecast, actual, price = (hours[name].to_numpy() for name in ("dni_forecast", "dni", "price"))
+    periods = read_market(file, store, reading)
+    step = step_of(periods["start"])
+    plant = Plant(
+        power_mw=power_mw,
+        storage_hours=storage_hours,
+        solar_multiple=solar_multiple,
+        penalty=penalty,
+        storage_loss=storage_loss,
+        step_hours=step.total_seconds() / 3600,
+    )
+    forecast_dni = periods["dni_forecast"].to_numpy()
+    actual_dni = periods["dni"].to_numpy()
+    price = periods["price"].to_numpy()
+
     if trough:
         if reading.latitude is None or reading.longitude is None:
             raise SunfieldError("A trough's angle to the sun depends on the place. Give `latitude` and `longitude`.")
-        place = (reading.latitude, reading.longitude)
-        forecast, actual = (on_trough(dni, hours["start"], step, *place) for dni in (forecast, actual))
-    if unknown := hours["dni"].isna().sum():
-        say(f"{unknown} rows have no actual DNI, so this is the bid alone.")
-        result = plant.trade(forecast, forecast, price)[["bid_mwh"]]
+        forecast_dni = on_trough(forecast_dni, periods["start"], step, reading.latitude, reading.longitude)
+        actual_dni = on_trough(actual_dni, periods["start"], step, reading.latitude, reading.longitude)
+
+    unknown_rows = periods["dni"].isna().sum()
+    if unknown_rows:
+        say(f"{unknown_rows} rows have no actual DNI, so this is the bid alone.")
+        result = plant.trade(forecast_dni, forecast_dni, price)[["bid_mwh"]]
     else:
-        strategies = plant.compare(forecast, actual, price)
-        for name, each in strategies.items():
-            say(f"{name}: {each['delivered_mwh'].sum():,.0f} MWh delivered, revenue {each['revenue'].sum():,.0f}")
-        result = strategies.pop("forecast").assign(
-            **{f"revenue_{name}": each["revenue"] for name, each in strategies.items()}
-        )
-    write_table(hours.join(result.round(3)), out)
+        strategies = plant.compare(forecast_dni, actual_dni, price)
+        _say_totals(strategies)
+        result = _forecast_beside_other_revenues(strategies)
+    write_table(periods.join(result.round(3)), out)
+
+
+def _say_totals(strategies: dict[str, "pd.DataFrame"]) -> None:
+    for name, trades in strategies.items():
+        delivered_mwh = trades["delivered_mwh"].sum()
+        revenue = trades["revenue"].sum()
+        say(f"{name}: {delivered_mwh:,.0f} MWh delivered, revenue {revenue:,.0f}")
+
+
+def _forecast_beside_other_revenues(strategies: dict[str, "pd.DataFrame"]) -> "pd.DataFrame":
+    table = strategies["forecast"].copy()
+    for name, trades in strategies.items():
+        if name != "forecast":
+            table[f"revenue_{name}"] = trades["revenue"]
+    return table

@@ -15,6 +15,7 @@ from flows.cli.options import (
     day_option,
     open_domain,
     say,
+    store_parameter,
     write_table,
 )
 from flows.cli.prefect_session import has_server, prefect_session
@@ -23,9 +24,9 @@ if TYPE_CHECKING:
     from flows.summary import RunSummary
     from tasks.domain import Domain, Request
 
-_LISTED_IMAGES = 20
+_MOST_IMAGES_LISTED = 20
 #: A dry run of more days takes an archive's new ones on trust, as listing years of them takes long.
-_LISTED_DAYS = 92
+_MOST_DAYS_LISTED = 92
 
 
 def run(
@@ -41,10 +42,25 @@ def run(
     domain = open_domain(config, store)
     request = domain.daily_request(date, force, allow_less_coverage)
     domain.check_inputs()
+
     if dry_run:
         _print_plan(domain, request, out)
-    elif not (date and _reported_as_done(domain, request, out)):
-        _run_flow("daily", out, str(config.absolute()), date, store and domain.config.store, force, allow_less_coverage)
+        return
+    if date:
+        summary = _summary_if_done(domain, request)
+        if summary is not None:
+            _report(summary, out)
+            return
+
+    _run_flow(
+        "daily",
+        out,
+        config=str(config.absolute()),
+        date=date,
+        store=store_parameter(store, domain.config),
+        force=force,
+        allow_less_coverage=allow_less_coverage,
+    )
 
 
 def backfill(
@@ -61,32 +77,44 @@ def backfill(
     domain = open_domain(config, store)
     request = domain.backfill_request(start, end, force, allow_less_coverage)
     domain.check_inputs()
+
     if dry_run:
         _print_plan(domain, request, out)
-    elif not _reported_as_done(domain, request, out):
-        _run_flow(
-            "backfill",
-            out,
-            str(config.absolute()),
-            start,
-            end,
-            store and domain.config.store,
-            force,
-            allow_less_coverage,
-        )
+        return
+    summary = _summary_if_done(domain, request)
+    if summary is not None:
+        _report(summary, out)
+        return
+
+    _run_flow(
+        "backfill",
+        out,
+        config=str(config.absolute()),
+        start=start,
+        end=end,
+        store=store_parameter(store, domain.config),
+        force=force,
+        allow_less_coverage=allow_less_coverage,
+    )
 
 
 def _print_plan(domain: "Domain", request: "Request", out: Path | None) -> None:
     import pandas as pd
 
-    _, plan = domain.plan(request, list_new=len(request.days) <= _LISTED_DAYS)
-    actions: dict[str, Mapping[datetime.date, str]] = {
+    _, plan = domain.plan(request, list_new=len(request.days) <= _MOST_DAYS_LISTED)
+    reasons_by_action: dict[str, Mapping[datetime.date, str]] = {
         "take in": plan.take_in,
         "produce": plan.retrieve,
         "fail": plan.impossible,
     }
-    rows = {day: (day, action, reason) for action, days in actions.items() for day, reason in days.items()}
+
+    # A day with several actions is listed under the last of them.
+    rows = {}
+    for action, reasons in reasons_by_action.items():
+        for day, reason in reasons.items():
+            rows[day] = (day, action, reason)
     write_table(pd.DataFrame(sorted(rows.values()), columns=["day", "action", "reason"]), out)
+
     say(str(plan))
     if plan.take_in or plan.retrieve:
         say(domain.cost_text(plan))
@@ -94,44 +122,56 @@ def _print_plan(domain: "Domain", request: "Request", out: Path | None) -> None:
             say(f"Warning: {warning}")
 
 
-def _reported_as_done(domain: "Domain", request: "Request", out: Path | None) -> bool:
-    """A run that would change nothing is not worth starting a Prefect server for."""
+def _summary_if_done(domain: "Domain", request: "Request") -> "RunSummary | None":
+    """Return the summary of a run that would change nothing, or None if the flow has to run.
+
+    Such a run is not worth starting a Prefect server for.
+    """
     from flows.summary import DayOutcome, RunSummary
 
-    records, asked = domain.store.records, set(request.days)
-    settled = {*records.days("published"), *records.days("gap")} - set(records.days("failed"))
-    if request.forced or not asked <= settled or has_server():
-        return False
+    records = domain.store.records
+    recorded = {*records.days("published"), *records.days("gap")}
+    settled = recorded - set(records.days("failed"))
+    if request.forced or not settled.issuperset(request.days) or has_server():
+        return None
+
     facts, plan = domain.plan(request)
     if plan.retrieve or plan.impossible or not plan.unchanged:
-        return False
-    outcomes = [
-        DayOutcome.of(day, "gap" if day in plan.gaps else "unchanged", facts, plan.gaps.get(day, ""))
-        for day in request.days
-    ]
-    _report(RunSummary(outcomes), out)
-    return True
+        return None
+
+    outcomes = []
+    for day in request.days:
+        if day in plan.gaps:
+            outcomes.append(DayOutcome.of(day, "gap", facts, plan.gaps[day]))
+        else:
+            outcomes.append(DayOutcome.of(day, "unchanged", facts, ""))
+    return RunSummary(outcomes)
 
 
-def _run_flow(name: str, out: Path | None, *parameters: Any) -> None:
+def _run_flow(name: str, out: Path | None, **parameters: Any) -> None:
+    """Run a flow of `flows.production`, and report its days even if it fails."""
     with prefect_session():
         from flows import production
         from flows.summary import RunError
 
+        flow = getattr(production, name)
         try:
-            _report(getattr(production, name)(*parameters), out)
+            summary = flow(**parameters)
         except RunError as error:
             if error.summary:
                 _report(error.summary, out)
             raise
+        _report(summary, out)
 
 
 def _report(summary: "RunSummary", out: Path | None) -> None:
     images = summary.set_aside()
-    for image in images.head(_LISTED_IMAGES).itertuples():
+    for image in images.head(_MOST_IMAGES_LISTED).itertuples():
         say(f"Set aside {image.name} ({image.time}): {image.reason}")
-    if len(images) > _LISTED_IMAGES:
-        say(f"{len(images) - _LISTED_IMAGES} more images were set aside: see records/images/ in the store.")
+    unlisted = len(images) - _MOST_IMAGES_LISTED
+    if unlisted > 0:
+        say(f"{unlisted} more images were set aside: see records/images/ in the store.")
+
     for warning in summary.warnings:
         say(f"Warning: {warning}")
     write_table(summary.days(), out)

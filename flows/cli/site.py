@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from flows.cli.options import Out, say, write_table
+from flows.cli.options import Out, say, write_table, writing
 from flows.cli.reading import with_read_options
 from flows.cli.site_options import (
     End,
@@ -15,17 +15,19 @@ from flows.cli.site_options import (
     Start,
     Step,
     Weather,
-    numbers,
-    put_series,
-    tell_notes,
+    output_series,
+    parse_numbers,
+    say_notes,
     with_plane_options,
     with_system_options,
-    writing,
 )
 from sunfield.errors import SunfieldError
 from sunfield.site.plane import Plane
 from sunfield.site.system import System
 from sunfield.tables.options import ReadOptions
+
+if TYPE_CHECKING:
+    from sunfield.stations.station import Station
 
 
 @with_read_options(local=True)
@@ -49,36 +51,59 @@ def site(
     out: Out = None,
 ) -> None:
     """Irradiance and PV yield at a site, on any plane."""
-    from sunfield.site import formats, record, transposition
+    from sunfield.site.formats import WEATHER_FORMATS, format_of
+    from sunfield.site.record import read_records
     from sunfield.site.series import as_sums, series_of
     from sunfield.site.sites import read_installations
+    from sunfield.site.transposition import with_horizon
     from sunfield.site.weather import with_weather
 
-    reading, chosen = replace(reading, shared=bool(sites or weather or plane.horizon)), formats.format_of(out, kind)
-    table = read_installations(sites, reading.for_other_tables()) if sites else []
-    is_weather_file = chosen in formats.WEATHER_FORMATS
+    reads_other_tables = bool(sites or weather or plane.horizon)
+    reading = replace(reading, shared=reads_other_tables)
+    file_format = format_of(out, kind)
+    is_weather_file = file_format in WEATHER_FORMATS
+    installations = []
+    if sites:
+        installations = read_installations(sites, reading.for_other_tables())
+
     if sites and report:
         raise SunfieldError("A report is of one site. Give --lat and --lon in place of --sites.")
     if sums and is_weather_file:
-        raise SunfieldError(f"The {chosen} format holds means. Leave out --sums.")
-    records = record.read_records(source, reading, step, (start, end), [each.site for each in table], is_weather_file)
-    records = [with_weather(each, weather, reading) for each in records]
-    plane = transposition.with_horizon(plane, records[0], reading)
-    if report:
-        from sunfield.report.site import site_report
+        raise SunfieldError(f"The {file_format} format holds means. Leave out --sums.")
 
-        page = site_report(records[0], plane, system)
-        with writing(report):
-            report.write_text(page, encoding="utf-8")
+    places = [installation.site for installation in installations]
+    records = read_records(source, reading, step, days=(start, end), sites=places, clock_days=is_weather_file)
+    records = [with_weather(record, weather, reading) for record in records]
+    plane = with_horizon(plane, records[0], reading)
+
+    if report:
+        _write_report(records[0], plane, system, report)
         if not out:
             return
     if is_weather_file and plane.horizon:
         say(f"A weather file holds the open sky: the horizon's shade is left out of {out}. Enter it in the program.")
-    setups = [(each.plane(plane), each.system(system)) for each in table] or [(plane, system)]
-    results = [
-        series_of(each, *setup, step, sky_model if sky else None) for each, setup in zip(records, setups, strict=True)
-    ]
-    put_series(list(map(as_sums, results)) if sums else results, out, chosen, named=bool(sites))
+
+    # The options hold wherever the table of sites states nothing.
+    setups = [(plane, system)]
+    if installations:
+        setups = [(installation.plane(plane), installation.system(system)) for installation in installations]
+
+    wanted_sky_model = sky_model if sky else None
+    results = []
+    for record, (own_plane, own_system) in zip(records, setups, strict=True):
+        series = series_of(record, own_plane, own_system, step, wanted_sky_model)
+        if sums:
+            series = as_sums(series)
+        results.append(series)
+    output_series(results, out, file_format, named=bool(sites))
+
+
+def _write_report(record: "Station", plane: Plane, system: System | None, path: Path) -> None:
+    from sunfield.report.site import site_report
+
+    page = site_report(record, plane, system)
+    with writing(path):
+        path.write_text(page, encoding="utf-8")
 
 
 @with_read_options(local=True)
@@ -100,14 +125,24 @@ def daylight(
     from sunfield.site.record import read_records
     from sunfield.site.transposition import with_horizon
 
-    limits, window = numbers(thresholds, ",", "5000,10000") if thresholds else None, numbers(hours, "-", "9-17")
+    thresholds_lux = []
+    if thresholds:
+        thresholds_lux = parse_numbers(thresholds, separator=",", example="5000,10000")
+    window = parse_numbers(hours, separator="-", example="9-17")
     if len(window) != 2:
         raise SunfieldError(f'"{hours}" is not a span of hours. Write it like 9-17.')
+    from_hour, to_hour = window
+
     reading = replace(reading, shared=bool(plane.horizon))
-    (record,) = read_records(source, reading, step, (start, end))
-    lit = illuminance(record, with_horizon(plane, record, reading))
-    tell_notes([lit])
-    write_table(exceedance(lit, limits, *window) if limits else at_step(lit, step).data, out, 2)
+    (record,) = read_records(source, reading, step, days=(start, end))
+    plane = with_horizon(plane, record, reading)
+    series = illuminance(record, plane)
+    say_notes([series])
+
+    if thresholds_lux:
+        write_table(exceedance(series, thresholds_lux, from_hour, to_hour), out, decimals=2)
+    else:
+        write_table(at_step(series, step).data, out, decimals=2)
 
 
 @with_read_options(local=True)
@@ -133,19 +168,22 @@ def spectra(
     from sunfield.site.responses import Response
     from sunfield.site.transposition import with_horizon
 
-    reading = replace(reading, shared=bool(plane.horizon) or Path(response).is_file())
-    curve, records = (
-        Response.named(response, reading.for_other_tables()),
-        read_records(source, reading, step, (start, end)),
-    )
-    dataset = spectral.spectra(records[0], with_horizon(plane, records[0], reading), curve, step)
-    tell_notes(records)
-    say(f"Yield gain of {response} over the standard spectrum: {dataset.attrs['yield_gain_percent']:+.1f} %.")
+    reads_other_tables = bool(plane.horizon) or Path(response).is_file()
+    reading = replace(reading, shared=reads_other_tables)
+    curve = Response.named(response, reading.for_other_tables())
+    record = read_records(source, reading, step, days=(start, end))[0]
+    plane = with_horizon(plane, record, reading)
+    dataset = spectral.spectra(record, plane, curve, step)
+
+    say_notes([record])
+    gain_percent = dataset.attrs["yield_gain_percent"]
+    say(f"Yield gain of {response} over the standard spectrum: {gain_percent:+.1f} %.")
+
     if out and out.suffix.lower() == ".nc":
         with writing(out):
             dataset.to_netcdf(out)
     else:
-        write_table(spectral.as_table(dataset, bands), out, 4)
+        write_table(spectral.as_table(dataset, with_bands=bands), out, decimals=4)
 
 
 def map_(
@@ -159,9 +197,13 @@ def map_(
     """A map of the mean irradiance, as PNG or GeoTIFF."""
     from sunfield.report.maps import mean_field, write_geotiff, write_png
 
-    if not (write := {".png": write_png, ".tif": write_geotiff, ".tiff": write_geotiff}.get(out.suffix.lower())):
+    writers = {".png": write_png, ".tif": write_geotiff, ".tiff": write_geotiff}
+    write = writers.get(out.suffix.lower())
+    if write is None:
         raise SunfieldError(f"{out} does not say what to write. End it in .png or .tif.")
+
     field = mean_field(store, variable.lower(), start, end, sums)
-    say(f"{field.attrs['title']}; {int(field.isnull().sum()):,} cells have too few days.")
+    unknown_cells = int(field.isnull().sum())
+    say(f"{field.attrs['title']}; {unknown_cells:,} cells have too few days.")
     with writing(out):
         write(field, out)

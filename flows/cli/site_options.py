@@ -1,15 +1,14 @@
 """What the commands for a site share."""
 
-import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from flows.cli.options import day_option, say, write_table
-from flows.cli.reading import Command, expanded
+from flows.cli.option_groups import Command, with_option_group
+from flows.cli.options import day_option, say, write_table, writing
 from sunfield.errors import SunfieldError
 from sunfield.site.plane import Plane
 from sunfield.site.system import System
@@ -31,7 +30,8 @@ Weather = Annotated[
     Path | None,
     typer.Option(help="A table of time, temp_air and perhaps humidity and wind; or nasa-power, to fetch them."),
 ]
-_PLANE = {
+
+_PLANE_OPTIONS = {
     "tilt": Annotated[float, typer.Option(help="Degrees from the horizontal.")],
     "azimuth": Annotated[float | None, typer.Option(help="Degrees from north; 180 is south. Default: to the equator.")],
     "tracking": Annotated[bool, typer.Option("--tracking", help="One axis, which --tilt and --azimuth describe.")],
@@ -48,7 +48,7 @@ _PLANE = {
     ],
     "height_m": Annotated[float, typer.Option(help="Of the plane, on the scale of the obstacles' heights.")],
 }
-_SYSTEM = {
+_SYSTEM_OPTIONS = {
     "kwp": Annotated[float | None, typer.Option(help="Add the pv_power in W of a system of this size.")],
     "losses": Annotated[float | None, typer.Option(help=f"Percent, before the inverter. Default: {System.losses}.")],
     "mounting": Annotated[
@@ -61,49 +61,53 @@ _SYSTEM = {
 
 def with_system_options(command: Command) -> Command:
     """Replace a command's parameter `system` by its options. It is None without --kwp."""
+    return with_option_group(command, "system", _SYSTEM_OPTIONS, build=_system_of)
 
-    def build(**options: Any) -> System | None:
-        given = {key: value for key, value in options.items() if value is not None}
-        if given and "kwp" not in given:
-            raise SunfieldError(f"--{next(iter(given)).replace('_', '-')} describes a PV system. Give its --kwp too.")
-        return System(**given) if given else None
 
-    return expanded(command, "system", _SYSTEM, build, {})
+def _system_of(**options: Any) -> System | None:
+    given = {key: value for key, value in options.items() if value is not None}
+    if not given:
+        return None
+    if "kwp" not in given:
+        first_key = next(iter(given))
+        flag = "--" + first_key.replace("_", "-")
+        raise SunfieldError(f"{flag} describes a PV system. Give its --kwp too.")
+    return System(**given)
 
 
 def with_plane_options(command: Command) -> Command:
     """Replace a command's parameter `plane` by its options."""
-    return expanded(command, "plane", _PLANE, Plane, vars(Plane()))
+    return with_option_group(command, "plane", _PLANE_OPTIONS, build=Plane, defaults=vars(Plane()))
 
 
-@contextlib.contextmanager
-def writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise SunfieldError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from None
-    say(f"Wrote {path}.")
+def say_notes(stations: Sequence["Station"]) -> None:
+    """Print the stations' notes in order. One that several stations share is printed once."""
+    said = set()
+    for station in stations:
+        for note in station.notes:
+            if note not in said:
+                say(note)
+                said.add(note)
 
 
-def tell_notes(stations: Sequence["Station"]) -> None:
-    for note in dict.fromkeys(note for each in stations for note in each.notes):
-        say(note)
-
-
-def put_series(stations: Sequence["Station"], out: Path | None, kind: str, named: bool = False) -> None:
+def output_series(stations: Sequence["Station"], out: Path | None, file_format: str, named: bool = False) -> None:
+    """Write series to `out` in that format, or else to standard output as CSV. With `named`, each names its site."""
     from sunfield.site.formats import as_one_table, write_series
 
-    tell_notes(stations)
+    say_notes(stations)
     if out is None:
-        write_table(as_one_table(stations, named), None, 3)
+        write_table(as_one_table(stations, named), out=None, decimals=3)
         return
+
     with writing(out):
-        for doubt in write_series(stations, named, out, kind):
-            say(doubt)
+        warnings = write_series(stations, named, out, file_format)
+        for warning in warnings:
+            say(warning)
 
 
-def numbers(text: str, separator: str, example: str) -> list[float]:
+def parse_numbers(text: str, separator: str, example: str) -> list[float]:
+    """Read a list of numbers. `example` is shown to a user who wrote something else."""
     try:
-        return [float(each) for each in text.split(separator)]
+        return [float(part) for part in text.split(separator)]
     except ValueError:
         raise SunfieldError(f'"{text}" is not understood. Write it like {example}.') from None

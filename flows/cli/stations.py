@@ -1,9 +1,9 @@
 """`sunfield station` and `sunfield adapt`."""
 
-from dataclasses import replace
+from collections.abc import Mapping
 from datetime import date, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -13,6 +13,7 @@ from sunfield.tables.options import ReadOptions
 
 if TYPE_CHECKING:
     from sunfield.stations.quality import Review
+    from sunfield.stations.station import Station
 
 
 @with_read_options()
@@ -28,33 +29,19 @@ def station(
     from sunfield.stations.read import read_stations
     from sunfield.stations.station import VARIABLES
 
-    tables = []
     stations = read_stations(file, reading, need_position=False)
-    for each in map(review, stations):
-        _summarise(each)
-        flags = {f"{name}_flags": each.names(name) for name in VARIABLES}
-        name = {"station": each.station.name} if len(stations) > 1 else {}
-        tables.append(each.station.data[["start", "end", *VARIABLES]].assign(**flags, **name))
+    tables = []
+    for measured in stations:
+        checked = review(measured)
+        _say_review(checked)
+
+        table = checked.station.data[["start", "end", *VARIABLES]].copy()
+        for variable in VARIABLES:
+            table[f"{variable}_flags"] = checked.names(variable)
+        if len(stations) > 1:
+            table["station"] = checked.station.name
+        tables.append(table)
     write_table(pd.concat(tables), out)
-
-
-def _summarise(review: "Review") -> None:
-    from sunfield.stations.quality import CHECKS
-
-    station, data = review.station, review.station.data
-    place = f"latitude {station.latitude:g}, longitude {station.longitude:g}" if station.is_located else "no position"
-    say(f"{station.name}: {place}" + (f", {station.altitude_m:g} m" if station.altitude_m is not None else ""))
-    period = f"{data['start'].min():%Y-%m-%d %H:%M} to {data['end'].max():%Y-%m-%d %H:%M} UTC"
-    lines = [f"{len(data):,} rows of {station.interval.total_seconds() / 60:g} min, {period}.", *station.notes]
-    hours = (data["end"] - data["start"]).dt.total_seconds() / 3600
-    for row in review.counts().to_dict("records"):
-        values, causes = data[row["variable"]], ", ".join(f"{check} {row[check]:,}" for check in CHECKS if row[check])
-        lines.append(
-            f"{row['variable']}: {(values.clip(lower=0) * hours).sum() / 1000:,.1f} kWh/m2 in all; "
-            f"{values.isna().sum():,} missing; {row['removed']:,} of {row['daytime_values']:,} daytime values flagged"
-            + (f" ({causes})." if causes else ".")
-        )
-    say("\n".join(f"  {line}" for line in (*lines, *review.findings)))
 
 
 @with_read_options()
@@ -83,21 +70,80 @@ def adapt(
     from sunfield.validation import adaptation
 
     checked = review(read_series(str(measurements), reading))
-    _summarise(checked)
-    options = ReadOptions(latitude=checked.station.latitude, longitude=checked.station.longitude, stamp=source_stamp)
-    options = replace(
-        options,
+    _say_review(checked)
+
+    source_reading = ReadOptions(
+        latitude=checked.station.latitude,
+        longitude=checked.station.longitude,
+        stamp=source_stamp,
+        stamp_of_tables=reading.stamp,
         columns=parse_entries(source_columns),
         units=parse_entries(source_units),
         timezone=source_tz or reading.timezone,
     )
-    modelled = read_series(source, replace(options, stamp_of_tables=reading.stamp))
-    for series, name in ((checked.station, measurements), (modelled, source)):
-        series.check_real(str(name))
-    until = pd.Timestamp(min(fit_until, date.today()) + timedelta(days=1), tz="UTC") if fit_until else None
-    result = adaptation.adapt(modelled, checked.clean, method, until)
+    modelled = read_series(source, source_reading)
+    checked.station.check_real(str(measurements))
+    modelled.check_real(source)
+
+    fit_end = None
+    if fit_until:
+        last_day = min(fit_until, date.today())
+        fit_end = pd.Timestamp(last_day + timedelta(days=1), tz="UTC")
+    result = adaptation.adapt(modelled, checked.clean, method, fit_end)
+
+    say(f"{source}: {' '.join(modelled.notes)}")
+    for note in result.notes:
+        say(note)
     shown = result.scores[["variable", "series", "pairs", "bias_percent", "rmse_percent", "ksi"]]
-    say("\n".join([f"{source}: {' '.join(modelled.notes)}", *result.notes, shown.round(1).to_string(index=False)]))
+    say(shown.round(1).to_string(index=False))
+
     if scores:
         write_table(result.scores.round(3), scores)
     write_table(result.series.round({"ghi": 1, "dni": 1, "dhi": 1}), out)
+
+
+def _say_review(review: "Review") -> None:
+    """Print where and when a station measured, and what quality control found."""
+    measured = review.station
+    say(f"{measured.name}: {_describe_place(measured)}")
+
+    lines = [_describe_rows(measured), *measured.notes]
+    for counts in review.counts().to_dict("records"):
+        lines.append(_describe_variable(measured, counts))
+    lines.extend(review.findings)
+    for line in lines:
+        say(f"  {line}")
+
+
+def _describe_place(measured: "Station") -> str:
+    place = "no position"
+    if measured.is_located:
+        place = f"latitude {measured.latitude:g}, longitude {measured.longitude:g}"
+    if measured.altitude_m is not None:
+        place += f", {measured.altitude_m:g} m"
+    return place
+
+
+def _describe_rows(measured: "Station") -> str:
+    rows = measured.data
+    minutes = measured.interval.total_seconds() / 60
+    start = rows["start"].min()
+    end = rows["end"].max()
+    return f"{len(rows):,} rows of {minutes:g} min, {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} UTC."
+
+
+def _describe_variable(measured: "Station", counts: Mapping[str, Any]) -> str:
+    """Return a sentence on one variable, from its row of `Review.counts`."""
+    from sunfield.stations.quality import CHECKS
+
+    rows = measured.data
+    values = rows[counts["variable"]]
+    hours = (rows["end"] - rows["start"]).dt.total_seconds() / 3600
+    total_kwh_m2 = (values.clip(lower=0) * hours).sum() / 1000
+    missing = values.isna().sum()
+
+    flagged = f"{counts['removed']:,} of {counts['daytime_values']:,} daytime values flagged"
+    causes = [f"{check} {counts[check]:,}" for check in CHECKS if counts[check]]
+    if causes:
+        flagged += f" ({', '.join(causes)})"
+    return f"{counts['variable']}: {total_kwh_m2:,.1f} kWh/m2 in all; {missing:,} missing; {flagged}."

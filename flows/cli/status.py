@@ -1,5 +1,6 @@
 """`sunfield status`."""
 
+import math
 from datetime import timedelta
 from typing import Annotated
 
@@ -25,13 +26,18 @@ def status(
     days = day_states(domain.store, domain.recipe)
     write_table(days, out)
     say(f"\n{domain.config.store}\n{calendar_text(days)}")
+
     is_usable = days["coverage"] >= domain.method.min_coverage  # or the day has no mean
-    if not is_usable.any():
-        age, newest = float("inf"), "No usable day is published."
+    if is_usable.any():
+        newest = days["day"][is_usable].max()
+        today = domain.calendar.yesterday() + timedelta(days=1)
+        age_days = (today - newest).days
+        unit = "day" if age_days == 1 else "days"
+        verdict = f"The newest usable day is {newest}, {age_days} {unit} old."
     else:
-        last = days["day"][is_usable].max()
-        age = (domain.calendar.yesterday() + timedelta(days=1) - last).days
-        newest = f"The newest usable day is {last}, {age} day{'' if age == 1 else 's'} old."
-    if max_age is not None and age > max_age:
-        raise SunfieldError(f"{newest} The limit is {max_age}: look at the last daily run in the Prefect UI.")
-    say(newest)
+        age_days = math.inf
+        verdict = "No usable day is published."
+
+    if max_age is not None and age_days > max_age:
+        raise SunfieldError(f"{verdict} The limit is {max_age}: look at the last daily run in the Prefect UI.")
+    say(verdict)

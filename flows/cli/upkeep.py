@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.options import ConfigFile, Out, Store, day_option, open_domain, say, write_table
+from flows.cli.options import ConfigFile, Out, Store, day_option, open_domain, say, store_parameter, write_table
 from flows.cli.prefect_session import prefect_session
 from sunfield.errors import SunfieldError
 
@@ -20,17 +20,23 @@ def verify(
 ) -> None:
     """Check the products against their records, and name the days that are damaged or missing."""
     domain = open_domain(config, store)
-    domain.days_to_verify(start, end)
+    domain.days_to_verify(start, end)  # a mistake in the days shows before Prefect starts
+
     with prefect_session():
         from flows import verification
 
         try:
-            write_table(
-                verification.verify(str(config.absolute()), start, end, store and domain.config.store, repair), out
+            faults = verification.verify(
+                str(config.absolute()),
+                start=start,
+                end=end,
+                store=store_parameter(store, domain.config),
+                repair=repair,
             )
         except verification.DamageError as error:
             write_table(error.faults, out)
             raise
+        write_table(faults, out)
 
 
 def prune(
@@ -47,6 +53,9 @@ def prune(
         raise SunfieldError(
             f"{config} keeps everything. Add [retention], with images_days, nowcast_days or forecast_days."
         )
+
     pruned = domain.prune(say, dry_run)
     write_table(pd.DataFrame(pruned, columns=["kind", "day", "objects"]), out)
-    say(f"{'Would delete' if dry_run else 'Deleted'} {sum(each.objects for each in pruned):,} objects.")
+    verb = "Would delete" if dry_run else "Deleted"
+    object_count = sum(entry.objects for entry in pruned)
+    say(f"{verb} {object_count:,} objects.")

@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Annotated
 
-from flows.cli.options import ConfigFile, Out, Store, day_option, say, write_table
+from flows.cli.options import ConfigFile, Out, Store, day_option, say, store_parameter, write_table
 from flows.cli.prefect_session import prefect_session
 
 
@@ -20,13 +20,18 @@ def validate(
     from tasks.domain import Domain
 
     settings = load_config(config, store)
-    first, last = days_to_validate(settings, Domain(settings).store.records.days("published"), start, end)
+    published = Domain(settings).store.records.days("published")
+    first, last = days_to_validate(settings, published, start, end)
+
     with prefect_session():
         from flows import validation
 
         try:
-            write_table(validation.validate(str(config.absolute()), first, last, store and settings.store), out)
+            scores = validation.validate(
+                str(config.absolute()), start=first, end=last, store=store_parameter(store, settings)
+            )
         except validation.DriftError as error:
             write_table(error.scores, out)
             raise
+        write_table(scores, out)
     say(f"Report: {settings.store}/validation/{first}_{last}/report.html")

@@ -1,15 +1,20 @@
 """`sunfield synthetic-year` and `sunfield typical-year`."""
 
+import calendar
 from dataclasses import replace
+from datetime import timedelta
 from typing import Annotated, Literal
 
 import typer
 
 from flows.cli.options import Out
-from flows.cli.reading import with_read_options
-from flows.cli.site_options import Format, Source, Weather, numbers, put_series
-from sunfield.errors import SunfieldError
+from flows.cli.reading import required_position, with_read_options
+from flows.cli.site_options import Format, Source, Weather, output_series, parse_numbers
 from sunfield.tables.options import ReadOptions
+
+_EXAMPLE_MEANS = "20,35,75,120,155,160,160,135,90,50,22,15"
+#: The kWh/m2 a day that a value of 1 stands for, in each unit that is not a month's sum already.
+_DAILY_KWH_M2_PER_UNIT = {"kwh/m2/day": 1.0, "w/m2": 0.024}
 
 
 @with_read_options("latitude", "longitude", "altitude", "name", "timezone", local=True)
@@ -25,26 +30,40 @@ def synthetic_year(
     out: Out = None,
 ) -> None:
     """A plausible hourly year that keeps twelve monthly means."""
-    import calendar
-
     from sunfield.site import formats, long_wave, synthetic
-    from sunfield.site.local_time import stated_offset
     from sunfield.site.weather import with_weather
     from sunfield.stations.series import Site
 
-    if reading.latitude is None or reading.longitude is None:
-        raise SunfieldError("Say where: give `latitude` and `longitude`.")
-    per_day = {"kwh/m2": None, "kwh/m2/day": 1.0, "w/m2": 0.024}[unit]
-    sums = [
-        value * per_day * calendar.monthrange(synthetic.YEAR, month % 12 + 1)[1] if per_day else value
-        for month, value in enumerate(numbers(means, ",", "20,35,75,120,155,160,160,135,90,50,22,15"))
-    ]
-    site = Site(reading.name or "Site", reading.latitude, reading.longitude, reading.altitude)
-    offset = (
-        stated_offset(reading.local_timezone) if reading.local_timezone else stated_offset(reading.timezone) or None
-    )
-    year = with_weather(synthetic.synthetic_year(site, sums, seed, offset), weather, reading)
-    put_series([long_wave.with_sky(year)], out, formats.format_of(out, kind))
+    latitude, longitude = required_position(reading)
+    values = parse_numbers(means, separator=",", example=_EXAMPLE_MEANS)
+    sums_kwh_m2 = _monthly_sums_kwh_m2(values, unit, synthetic.YEAR)
+    site = Site(name=reading.name or "Site", latitude=latitude, longitude=longitude, altitude_m=reading.altitude)
+
+    year = synthetic.synthetic_year(site, sums_kwh_m2, seed, _offset_of_year(reading))
+    year = with_weather(year, weather, reading)
+    year = long_wave.with_sky(year)
+    output_series([year], out, formats.format_of(out, kind))
+
+
+def _monthly_sums_kwh_m2(values: list[float], unit: str, year: int) -> list[float]:
+    if unit == "kwh/m2":
+        return values
+
+    sums = []
+    for index, value in enumerate(values):
+        month = index % 12 + 1  # more than twelve values are refused later, with a message
+        _, days_in_month = calendar.monthrange(year, month)
+        sums.append(value * _DAILY_KWH_M2_PER_UNIT[unit] * days_in_month)
+    return sums
+
+
+def _offset_of_year(reading: ReadOptions) -> timedelta | None:
+    """Return the offset of --local-tz, or else of a --tz other than UTC. None leaves it to the place."""
+    from sunfield.site.local_time import stated_offset
+
+    if reading.local_timezone:
+        return stated_offset(reading.local_timezone)
+    return stated_offset(reading.timezone) or None
 
 
 @with_read_options(local=True)
@@ -55,9 +74,11 @@ def typical_year(
     from sunfield.site import formats, long_wave, record, typical
     from sunfield.site.weather import with_weather
 
-    chosen, (series,) = (
-        formats.format_of(out, kind),
-        record.read_records(source, replace(reading, shared=bool(weather)), clock_days=True),
-    )
-    year = typical.typical_year(with_weather(series, weather, reading))
-    put_series([long_wave.with_sky(year)], out, chosen)
+    file_format = formats.format_of(out, kind)
+    source_reading = replace(reading, shared=bool(weather))
+    (series,) = record.read_records(source, source_reading, clock_days=True)
+    series = with_weather(series, weather, reading)
+
+    year = typical.typical_year(series)
+    year = long_wave.with_sky(year)
+    output_series([year], out, file_format)

@@ -29,9 +29,11 @@ def yield_check(
     """
     from sunfield.site.yields import check_fleet
 
-    others = replace(reading.for_other_tables(), stamp=meter_stamp)
-    table = check_fleet(source, fleet, meters, fit_until, replace(reading, shared=True), others)
-    say(
-        "Months: " + ", ".join(f"{count} {verdict}" for verdict, count in table["verdict"].value_counts().items()) + "."
-    )
+    meter_reading = replace(reading.for_other_tables(), stamp=meter_stamp)
+    source_reading = replace(reading, shared=True)
+    table = check_fleet(source, fleet, meters, fit_until, source_reading, meter_reading)
+
+    months_by_verdict = table["verdict"].value_counts()
+    counts = ", ".join(f"{count} {verdict}" for verdict, count in months_by_verdict.items())
+    say(f"Months: {counts}.")
     write_table(table, out)
