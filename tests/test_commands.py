@@ -13,6 +13,12 @@ import pytest
 from flows.production import daily
 from tests.support import day, sunfield, write_domain
 
+ROOT = Path(__file__).parents[1]
+
+
+def states_in(csv_text):
+    return pd.read_csv(io.StringIO(csv_text)).state.tolist()
+
 
 def test_help_and_the_library_import_nothing_heavy():
     heavy = {"prefect", "great_expectations", "numba", "pandas"}
@@ -50,17 +56,15 @@ def test_backfill_then_status(tmp_path, prefect_api):
     config = write_domain(tmp_path, [0, 2])
     result = sunfield("backfill", config, "--start", day(0), "--end", day(2))
     assert result.returncode == 0, result.stderr
-    assert pd.read_csv(io.StringIO(result.stdout)).state.tolist() == ["published", "gap", "published"]
-    assert pd.read_csv(io.StringIO(sunfield("status", config).stdout)).state.tolist() == [
-        "published",
-        "missing",
-        "published",
-    ]
+    assert states_in(result.stdout) == ["published", "gap", "published"]
+
+    result = sunfield("status", config)
+    assert states_in(result.stdout) == ["published", "missing", "published"]
 
 
 def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
-    root = Path(__file__).parents[1]
-    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=root, check=True)
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "installed")
     environment = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
@@ -77,11 +81,15 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     assert "SIMULATED" in result.stderr
     assert "Traceback" not in result.stderr
     assert (tmp_path / "sunfield-demo/map.png").stat().st_size > 10_000
-    (pooled,) = [line.split() for line in result.stdout.splitlines() if "all stations" in line and "hourly" in line]
-    assert abs(float(pooled[4])) < 10  # W/m2 of about 450: the simulated clouds obey the retrieval's physics
+
+    (pooled_line,) = [line for line in result.stdout.splitlines() if "all stations" in line and "hourly" in line]
+    bias_w_m2 = float(pooled_line.split()[4])
+    assert abs(bias_w_m2) < 10  # of about 450: the simulated clouds obey the retrieval's physics
+
     assert result.stdout.endswith(f"sunfield explore {tmp_path / 'sunfield-demo/store'}\n")
-    opening = textwrap.dedent(result.stdout.partition("in Python:\n\n")[2].partition("\n\n")[0])
-    subprocess.run([sys.executable, "-c", opening], env=environment, check=True)
+    _, _, after_heading = result.stdout.partition("in Python:\n\n")
+    example, _, _ = after_heading.partition("\n\n")
+    subprocess.run([sys.executable, "-c", textwrap.dedent(example)], env=environment, check=True)
 
 
 @pytest.mark.parametrize("name", ["flows", "tasks", "schemas"])
@@ -95,15 +103,18 @@ def test_a_users_own_folder_of_the_same_name_stays_importable(tmp_path, name):
 def test_status_needs_no_folder_to_write_to(tmp_path, bare):
     config = write_domain(tmp_path, [0])
     daily(config, day(0))
+
+    installed = tmp_path / "installed"
     for name in ("flows", "tasks", "schemas", "sunfield"):
-        shutil.copytree(
-            Path(__file__).parents[1] / name, tmp_path / "installed" / name, ignore=lambda *_: ["__pycache__"]
-        )
-    for package in (tmp_path / "installed").rglob("__init__.py"):
+        shutil.copytree(ROOT / name, installed / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for package in installed.rglob("__init__.py"):
         package.with_name("__pycache__").touch()  # a file, so that not even root can make the folder
-    environment = {"PYTHONPATH": str(tmp_path / "installed"), "HOME": f"{os.devnull}/home", "PATH": os.environ["PATH"]}
+    environment = {"PYTHONPATH": str(installed), "HOME": f"{os.devnull}/home", "PATH": os.environ["PATH"]}
+
     result = sunfield("status", config, cwd=tmp_path, env=environment)
-    assert (result.returncode, "published" in result.stdout) == (0, True), result.stderr
+    assert result.returncode == 0, result.stderr
+    assert "published" in result.stdout, result.stderr
+
     result = sunfield("run", config, "--date", day(0), cwd=tmp_path, env=environment)
     assert "Set SUNFIELD_CACHE" in result.stderr
     assert "Traceback" not in result.stderr

@@ -1,5 +1,6 @@
 """The state of each day, and the images behind it."""
 
+import math
 from dataclasses import dataclass, fields
 from datetime import date
 from typing import NamedTuple
@@ -24,39 +25,58 @@ from sunfield.store.objects import Objects
 from sunfield.store.records import AtmosphereSettings, DaySettings, Records
 from sunfield.store.work import Work
 
+#: The newest records may be unreadable, so a few are tried.
 _RECORDS_TRIED = 5
-_MOST_CELLS_DRAWN = 500
+_MOST_CELLS_A_SIDE = 500
+#: Grey would pass for a value.
+_UNKNOWN_COLOUR = "#b9d8c2"
 
 
 def states(objects: Objects, manifest: Manifest, first: date, last: date) -> pd.DataFrame:
-    """As `sunfield status` gives them. There is no configuration here, so the newest day's settings stand for it."""
-    records = Records(objects)
-    newest = [record.settings for _, record in records.published(records.days("published")[-_RECORDS_TRIED:])]
-    settings = (
-        newest[-1] if newest else DaySettings(source={}, retrieval={}, atmosphere=AtmosphereSettings(), spectral=False)
-    )
-    method = Method(
-        **{each.name: settings.retrieval[each.name] for each in fields(Method) if each.name in settings.retrieval}
-    )
-    store = DomainStore(objects, manifest, {}, Work(objects, manifest, fingerprint(settings.source)))
-    return day_states(store, Recipe(manifest.grid, manifest.calendar, method, settings), first, last)
+    """Return the state of each day, as `sunfield status` gives it.
+
+    There is no configuration here, so the newest day's settings stand for it.
+    """
+    settings = _newest_settings(Records(objects))
+    work = Work(objects, manifest, fingerprint(settings.source))
+    store = DomainStore(objects, manifest, {}, work)
+    recipe = Recipe(manifest.grid, manifest.calendar, _method_of(settings), settings)
+    return day_states(store, recipe, first, last)
+
+
+def _newest_settings(records: Records) -> DaySettings:
+    newest_days = records.days("published")[-_RECORDS_TRIED:]
+    found = [record.settings for _, record in records.published(newest_days)]
+    if not found:
+        return DaySettings(source={}, retrieval={}, atmosphere=AtmosphereSettings(), spectral=False)
+    return found[-1]
+
+
+def _method_of(settings: DaySettings) -> Method:
+    names = {field.name for field in fields(Method)}
+    recorded = {name: value for name, value in settings.retrieval.items() if name in names}
+    return Method(**recorded)
 
 
 def years(objects: Objects) -> list[int]:
+    """Return every year from that of the first day that was run to that of the last."""
     records = Records(objects)
-    days = [*records.days("published"), *records.days("gap"), *records.days("failed"), *records.unfinished()]
+    days = [*records.days("published"), *records.days("gap"), *records.days("failed")]
+    days.extend(records.unfinished())
     if not days:
         raise SunfieldError("No day has been run yet. Run `sunfield run` or `sunfield backfill`.")
     return list(range(min(days).year, max(days).year + 1))
 
 
 @dataclass(frozen=True)
-class Moment:
-    """One slot of a day. `notes` say what cannot be shown, and why."""
+class SlotDisplay:
+    """What a day's page shows for one of its slots."""
 
+    #: A PNG in base 64, or None if there is nothing to draw.
     picture: str | None
+    #: What cannot be shown, and why.
     notes: list[str]
-    #: By slot.
+    #: The whole day's frames that were set aside, each with its slot.
     set_aside: list[tuple[int, SetAside]]
 
 
@@ -68,37 +88,65 @@ class _Panel(NamedTuple):
     highest: float
 
 
-def moment(objects: Objects, manifest: Manifest, slots: xr.Dataset | None, day: date, slot: int) -> Moment:
-    panels, notes, set_aside = [], [], []
-    calendar, stamp = manifest.calendar, manifest.calendar.stamp(day, slot).replace(tzinfo=None)
+def display_slot(objects: Objects, manifest: Manifest, slots: xr.Dataset | None, day: date, slot: int) -> SlotDisplay:
+    """Draw a slot's image, cloud index and GHI, as far as the store has them. `slots` is that product, if any."""
+    panels = []
+    notes = []
+    set_aside = []
     try:
-        midnight, length = calendar.stamp(day, 0), pd.Timedelta(days=1) / calendar.slots_per_day
-        for frame in images_record(objects, manifest, day).set_aside:
-            at = round((pd.to_datetime(frame["time"], utc=True) - midnight) / length)
-            set_aside.append((min(max(at, 0), calendar.slots_per_day - 1), frame))
+        record = images_record(objects, manifest, day)
+        for frame in record.set_aside:
+            set_aside.append((_nearest_slot(manifest, day, frame), frame))
+
         image = open_images(objects.url, day, slice(slot, slot + 1)).isel(time=0)
-        if image["scene"].item() and "reflectance" in image:
-            title = "Image" if image["usable"] else "Image, set aside"
-            panels.append(_Panel(image["reflectance"], title, "reflectance", "gray", 1))
-        elif image["scene"].item():
+        if not image["scene"].item():
+            notes.append("This slot has no image.")
+        elif "reflectance" not in image:
             notes.append("The image cannot be shown: it is no longer in work/.")
         else:
-            notes.append("This slot has no image.")
+            panels.append(_image_panel(image))
     except (SunfieldError, OSError) as error:
         notes.append(f"The image cannot be shown. {error}")
+
+    stamp = manifest.calendar.stamp(day, slot).replace(tzinfo=None)
     if slots is not None and stamp in slots.indexes["time"]:
-        now = slots.sel(time=stamp)
-        panels += [
-            _Panel(now["cloud_index"], "Cloud index", "", "Blues_r", 1),
-            _Panel(now["ghi"], "GHI", "W/m²", "inferno", HIGHEST_W_M2),
-        ]
-    if not panels:
-        return Moment(None, notes, set_aside)
-    stride = slice(None, None, -(-max(manifest.grid.shape) // _MOST_CELLS_DRAWN))
-    loaded = [each._replace(field=each.field.isel(lat=stride, lon=stride).load()) for each in panels]
+        panels += _product_panels(slots.sel(time=stamp))
+
+    drawn = None
+    if panels:
+        drawn = _draw(panels, stride=math.ceil(max(manifest.grid.shape) / _MOST_CELLS_A_SIDE))
+    return SlotDisplay(picture=drawn, notes=notes, set_aside=set_aside)
+
+
+def _nearest_slot(manifest: Manifest, day: date, frame: SetAside) -> int:
+    calendar = manifest.calendar
+    since_midnight = pd.to_datetime(frame["time"], utc=True) - calendar.stamp(day, 0)
+    slot_length = pd.Timedelta(days=1) / calendar.slots_per_day
+    slot = round(since_midnight / slot_length)
+    return min(max(slot, 0), calendar.slots_per_day - 1)
+
+
+def _image_panel(image: xr.Dataset) -> _Panel:
+    title = "Image" if image["usable"] else "Image, set aside"
+    return _Panel(image["reflectance"], title=title, label="reflectance", colours="gray", highest=1)
+
+
+def _product_panels(slot: xr.Dataset) -> list[_Panel]:
+    return [
+        _Panel(slot["cloud_index"], title="Cloud index", label="", colours="Blues_r", highest=1),
+        _Panel(slot["ghi"], title="GHI", label="W/m²", colours="inferno", highest=HIGHEST_W_M2),
+    ]
+
+
+def _draw(panels: list[_Panel], stride: int) -> str:
+    # The values are read first, as only one thread can draw at a time.
+    lattice = slice(None, None, stride)
+    loaded = [panel.field.isel(lat=lattice, lon=lattice).load() for panel in panels]
+
     with styled():
         figure = Figure((4.4 * len(panels), 3.8))
-        for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], loaded, strict=True):
-            draw_field(axes, *panel)
-            axes.set_facecolor("#b9d8c2")  # grey would pass for a value
-        return Moment(picture(figure), notes, set_aside)
+        row_of_axes = figure.subplots(1, len(panels), squeeze=False)[0]
+        for axes, panel, field in zip(row_of_axes, panels, loaded, strict=True):
+            draw_field(axes, field, panel.title, label=panel.label, colours=panel.colours, highest=panel.highest)
+            axes.set_facecolor(_UNKNOWN_COLOUR)
+        return picture(figure)

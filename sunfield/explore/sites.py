@@ -6,12 +6,11 @@ import pandas as pd
 
 from sunfield.explore.view import SiteView
 from sunfield.report import site_plots
-from sunfield.report.page import formatted, picture, styled
-from sunfield.report.site import COLUMNS, headlines, site_report
-from sunfield.site import balance
+from sunfield.report.page import picture, styled
+from sunfield.report.site import site_report
+from sunfield.report.site_sums import SiteSums, data_notes, sums_table
 from sunfield.site.record import read_records
 from sunfield.site.series import series_of
-from sunfield.site.stand_ins import stand_in_notes
 from sunfield.site.weather_formats import epw_file
 from sunfield.stations.station import Station
 from sunfield.tables.export import csv_pieces
@@ -19,39 +18,50 @@ from sunfield.tables.options import ReadOptions
 
 
 @dataclass(frozen=True)
-class Summary:
+class SiteSummary:
+    """What the front page shows of a site."""
+
+    #: Each is a label and a value.
     headlines: list[tuple[str, str]]
+    #: A PNG in base 64.
     chart: str
-    #: "month", or "day" if no month is whole.
+    #: The period of each row of `sums`: "month", or "day" if no month is whole.
     step: str
     sums: pd.DataFrame
     notes: list[str]
 
 
-def summary(store: str, view: SiteView) -> Summary:
-    record = _record(store, view)
-    series = balance.power_chain(record, view.plane, view.system)
-    days, months = (balance.sums_by(series, step) for step in ("day", "month"))
+def summarise(store: str, view: SiteView) -> SiteSummary:
+    record = _read_record(store, view)
+    sums = SiteSums.of(record, view.plane, view.system)
     with styled():
-        chart = picture(site_plots.time_series(series))
-    notes = [*record.notes, *stand_in_notes(record, "temp_air", "wind_speed")]
-    step, sums = ("month", months) if months["ghi"].notna().any() else ("day", days)
-    figures = headlines(balance.total(series, days, months), view.system)
-    return Summary(figures, chart, step, formatted(sums, COLUMNS), notes)
+        chart = picture(site_plots.time_series(sums.series))
+    return SiteSummary(
+        headlines=sums.headlines(),
+        chart=chart,
+        step="month" if sums.by_month else "day",
+        sums=sums_table(sums.shown),
+        notes=data_notes(record),
+    )
 
 
 def as_csv(store: str, view: SiteView) -> str:
-    return "".join(csv_pieces(series_of(_record(store, view), view.plane, view.system).data, 3))
+    record = _read_record(store, view)
+    series = series_of(record, view.plane, view.system)
+    return "".join(csv_pieces(series.data, decimals=3))
 
 
 def as_epw(store: str, view: SiteView) -> str:
-    return epw_file(_record(store, view, clock_days=True)).text
+    record = _read_record(store, view, clock_days=True)
+    return epw_file(record).text
 
 
 def as_report(store: str, view: SiteView) -> str:
-    return site_report(_record(store, view), view.plane, view.system)
+    record = _read_record(store, view)
+    return site_report(record, view.plane, view.system)
 
 
-def _record(store: str, view: SiteView, clock_days: bool = False) -> Station:
+def _read_record(store: str, view: SiteView, clock_days: bool = False) -> Station:
     options = ReadOptions(latitude=view.lat, longitude=view.lon)
-    return read_records(store, options, days=(view.start, view.end), clock_days=clock_days)[0]
+    records = read_records(store, options, days=(view.start, view.end), clock_days=clock_days)
+    return records[0]

@@ -13,19 +13,24 @@ Product = Literal["daily", "hourly", "slots", "monthly", "spectral", "nowcast", 
 
 
 class Address(BaseModel, frozen=True, allow_inf_nan=False):
+    """The query of a page's address. It is frozen, so that it can be the key of a cache."""
+
     @model_validator(mode="before")
     @classmethod
     def _without_blanks(cls, given: dict[str, object]) -> dict[str, object]:
-        """A form also sends the fields that were left empty."""
+        """Drop the fields that were left empty, which a form sends too."""
         return {key: value for key, value in given.items() if value != ""}
 
     def query(self, **changes: object) -> str:
-        fields = self.model_dump(mode="json", exclude_defaults=True) | changes
-        return urlencode({key: value for key, value in fields.items() if value is not None}, safe=":")
+        """Return the query string of this address with those changes. Defaults and None are left out."""
+        fields = self.model_dump(mode="json", exclude_defaults=True)
+        fields.update(changes)
+        stated = {key: value for key, value in fields.items() if value is not None}
+        return urlencode(stated, safe=":")
 
 
 class MapView(Address, frozen=True):
-    """`time` is in UTC, and is a forecast's `init_time`. Default: the newest."""
+    """The field that the map shows. `time` is in UTC, and is a forecast's `init_time`. Default: the newest."""
 
     product: Product = "daily"
     variable: str = "ghi"
@@ -34,6 +39,8 @@ class MapView(Address, frozen=True):
 
 
 class SiteView(Address, frozen=True):
+    """The site, plane, system and period whose sums are shown. Angles are in degrees."""
+
     lat: float | None = Field(None, ge=-90, le=90)
     lon: float | None = Field(None, ge=-180, le=360)
     tilt: float = 30
@@ -45,25 +52,38 @@ class SiteView(Address, frozen=True):
 
     @property
     def plane(self) -> Plane:
-        """A tracker's axis is level."""
-        return Plane(tilt=0 if self.tracking else self.tilt, azimuth=self.azimuth, tracking=self.tracking)
+        tilt = 0 if self.tracking else self.tilt  # a tracker's axis is level
+        return Plane(tilt=tilt, azimuth=self.azimuth, tracking=self.tracking)
 
     @property
     def system(self) -> System:
         return System(kwp=self.kwp)
 
-    def python(self, store: str, step: str) -> str:
-        """The call that gives the sums."""
-        facing = ["tracking=True" if self.tracking else f"tilt={self.tilt!r}"]
-        facing += [f"azimuth={self.azimuth!r}"] * (self.azimuth is not None)
-        days = "".join(f', {name}="{day}"' for name, day in (("start", self.start), ("end", self.end)) if day)
-        return (
-            f"sunfield.site_series({store!r}, {self.lat}, {self.lon}, plane=sunfield.Plane({', '.join(facing)}), "
-            f'system=sunfield.System(kwp={self.kwp!r}), step="{step}", sums=True{days})'
-        )
+    def python_call(self, store: str, step: str) -> str:
+        """Return the line of Python that gives the same sums."""
+        facing = "tracking=True" if self.tracking else f"tilt={self.tilt!r}"
+        if self.azimuth is not None:
+            facing += f", azimuth={self.azimuth!r}"
+
+        arguments = [
+            repr(store),
+            str(self.lat),
+            str(self.lon),
+            f"plane=sunfield.Plane({facing})",
+            f"system=sunfield.System(kwp={self.kwp!r})",
+            f'step="{step}"',
+            "sums=True",
+        ]
+        if self.start:
+            arguments.append(f'start="{self.start}"')
+        if self.end:
+            arguments.append(f'end="{self.end}"')
+        return f"sunfield.site_series({', '.join(arguments)})"
 
 
-class View(MapView, SiteView, frozen=True):
+class MapAndSiteView(MapView, SiteView, frozen=True):
+    """The address of the front page, which shows a map beside a site."""
+
     @property
     def of_map(self) -> MapView:
         return MapView(**self.model_dump(include=set(MapView.model_fields)))

@@ -4,6 +4,7 @@ import calendar
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sunfield.angles import wrapped
@@ -15,20 +16,40 @@ from sunfield.site.periods import at_step, middles
 from sunfield.stations.station import Station
 from sunfield.sun import sun_position, unix_seconds
 
+#: A longer series is drawn as daily means.
+_LONGEST_DRAWN_IN_FULL = pd.Timedelta(days=32)
+#: A day with fewer hours is one that the record only touches, through a change of time zone.
+_LEAST_HOURS_OF_A_DAY = 4
+_SUN_PATH_POINTS_AN_HOUR = 30
+#: The map of the place reaches this far to the north and south, and 2.5 times that distance to the east and west.
 _MAP_REACH_DEG = 6
+_MAP_WIDTH_OVER_HEIGHT = 2.5
+_COMPASS_POINTS = {0: "N", 90: "E", 180: "S", 270: "W"}
 
 
 def bars(sums: pd.DataFrame, by_month: bool) -> Figure:
+    """Draw GHI beside the light on the plane, for each day or as the mean of each calendar month."""
+    if by_month:
+        positions = sums["period"].str[-2:].astype(int)  # a period is named like 2024-06
+        spacing = 1
+    else:
+        positions = pd.to_datetime(sums["period"])
+        spacing = pd.Timedelta(days=1)
+    means = sums[["ghi", "poa_global"]].groupby(positions).mean()
+
     figure = Figure((9, 3))
-    axes, keys = figure.subplots(), sums["period"].str[-2:].astype(int) if by_month else pd.to_datetime(sums["period"])
-    means, unit = sums[["ghi", "poa_global"]].groupby(keys).mean(), 1 if by_month else pd.Timedelta(days=1)
-    for side, name, label, colour in ((-1, "ghi", "GHI", THEIRS), (1, "poa_global", "On the plane", OURS)):
-        axes.bar(means.index + 0.2 * side * unit, means[name], 0.4 * unit, color=colour, label=label)
+    axes = figure.subplots()
+    shift = 0.2 * spacing
+    width = 0.4 * spacing
+    axes.bar(means.index - shift, means["ghi"], width, color=THEIRS, label="GHI")
+    axes.bar(means.index + shift, means["poa_global"], width, color=OURS, label="On the plane")
+
     if by_month:
         axes.set_xticks(range(1, 13), calendar.month_abbr[1:])
         axes.set(xlim=(0.4, 12.6), ylabel="kWh/m², mean of the whole months")
     else:
-        ticks = means.index[:: len(means) // 10 + 1]
+        days_between_ticks = len(means) // 10 + 1
+        ticks = means.index[::days_between_ticks]
         axes.set_xticks(ticks, [f"{day.day} {day:%b}" for day in ticks])
         axes.set(ylabel="kWh/m²")
     figure.legend(loc="outside upper right", ncols=2)
@@ -36,82 +57,146 @@ def bars(sums: pd.DataFrame, by_month: bool) -> Figure:
 
 
 def time_series(series: Station) -> Figure:
-    """The rows themselves for up to a month, and daily means beyond."""
-    is_long = series.data["end"].iloc[-1] - series.data["start"].iloc[0] > pd.Timedelta(days=32)
-    rows, figure = at_step(series, "day" if is_long else None).data, Figure((7, 2.6))
-    axes, times = figure.subplots(), local(middles(rows), offset := clock_offset(series))
-    for name, label, colour in (("poa_global", "On the plane", OURS), ("ghi", "GHI", THEIRS)):
-        axes.plot(times, rows[name], color=colour, label=label, linewidth=0.9)
-    axes.set(ylabel="W/m²" + ", daily mean" * is_long, xlabel=zone_name(offset), ylim=(0, None))
+    """Draw GHI and the light on the plane: the rows themselves for up to a month, and daily means beyond."""
+    rows = series.data
+    y_label = "W/m²"
+    duration = rows["end"].iloc[-1] - rows["start"].iloc[0]
+    if duration > _LONGEST_DRAWN_IN_FULL:
+        rows = at_step(series, "day").data
+        y_label = "W/m², daily mean"
+    offset = clock_offset(series)
+    times = local(middles(rows), offset)
+
+    figure = Figure((7, 2.6))
+    axes = figure.subplots()
+    axes.plot(times, rows["poa_global"], color=OURS, label="On the plane", linewidth=0.9)
+    axes.plot(times, rows["ghi"], color=THEIRS, label="GHI", linewidth=0.9)
+    axes.set(ylabel=y_label, xlabel=zone_name(offset), ylim=(0, None))
     figure.legend(loc="outside upper right", ncols=2)
     return figure
 
 
 def heat_map(series: Station) -> Figure:
-    rows = series.data if series.interval >= pd.Timedelta(hours=1) else at_step(series, "hour").data
-    times = local(middles(rows), offset := clock_offset(series))
-    table = rows["poa_global"].groupby([times.hour, times.day_of_year]).mean().unstack()
-    table = table.loc[:, table.count() >= min(4, table.count().max())]  # not a day that the zone only touches
-    table = table.reindex(index=range(24), columns=range(table.columns.min(), table.columns.max() + 1))
+    """Draw the mean light on the plane by day of the year and hour of the local clock."""
+    table = _by_hour_and_day(series)
+    day_edges = np.append(table.columns, table.columns[-1] + 1)
+    hour_edges = range(25)
+    zone = zone_name(clock_offset(series))
+
     figure = Figure((9, 3.4))
     axes = figure.subplots()
-    mesh = axes.pcolormesh(np.r_[table.columns, table.columns[-1] + 1], range(25), table, cmap="inferno")
-    axes.set(facecolor="0.85", xlabel="Day of the year (grey: no data)", ylabel=f"Hour, {zone_name(offset)}")
-    axes.set_yticks(range(0, 25, 6))
+    mesh = axes.pcolormesh(day_edges, hour_edges, table, cmap="inferno")
+    axes.set(facecolor="0.85", xlabel="Day of the year (grey: no data)", ylabel=f"Hour, {zone}")
+    axes.set_yticks(hour_edges[::6])
     axes.locator_params("x", integer=True)
     figure.colorbar(mesh, label="W/m² on the plane")
     return figure
 
 
+def _by_hour_and_day(series: Station) -> pd.DataFrame:
+    rows = series.data
+    if series.interval < pd.Timedelta(hours=1):
+        rows = at_step(series, "hour").data
+    times = local(middles(rows), clock_offset(series))
+    table = rows["poa_global"].groupby([times.hour, times.day_of_year]).mean().unstack()
+
+    hours_known = table.count()
+    least_hours = min(_LEAST_HOURS_OF_A_DAY, hours_known.max())
+    table = table.loc[:, hours_known >= least_hours]
+
+    every_day = range(table.columns.min(), table.columns.max() + 1)
+    return table.reindex(index=range(24), columns=every_day)
+
+
 def orientations(shares: pd.DataFrame, latitude: float) -> Figure:
-    figure, centre = Figure((9, 3.6)), _equator(latitude)
+    """Draw a result of `orientation_map`, with a star on the best tilt and azimuth."""
+    centre = _azimuth_of_equator(latitude)
     azimuths = np.arange(centre - 180, centre + 181, 15)
-    axes, grid = figure.subplots(), (azimuths, shares.index, 100 * shares[azimuths % 360])
-    figure.colorbar(axes.contourf(*grid, np.arange(0, 101, 5), cmap="inferno"), label="% of the best")
-    axes.clabel(axes.contour(*grid, [60, 80, 90, 95], colors="0.2", linewidths=0.6), fmt="%d %%")
-    tilt, azimuth = shares.stack().idxmax()
-    axes.plot(wrapped(azimuth, centre), tilt, "k*", markersize=12, clip_on=False)
-    axes.set(ylabel="Tilt (°)", **_compass(centre))
+    tilts = shares.index
+    percent = 100 * shares[azimuths % 360]
+
+    figure = Figure((9, 3.6))
+    axes = figure.subplots()
+    bands = axes.contourf(azimuths, tilts, percent, levels=np.arange(0, 101, 5), cmap="inferno")
+    figure.colorbar(bands, label="% of the best")
+    lines = axes.contour(azimuths, tilts, percent, levels=[60, 80, 90, 95], colors="0.2", linewidths=0.6)
+    axes.clabel(lines, fmt="%d %%")
+
+    best_tilt, best_azimuth = shares.stack().idxmax()
+    axes.plot(wrapped(best_azimuth, centre), best_tilt, "k*", markersize=12, clip_on=False)
+    axes.set(ylabel="Tilt (°)")
+    _set_compass(axes, centre)
     return figure
 
 
 def sun_path(record: Station, horizon: Horizon | None) -> Figure:
-    figure, centre, offset = Figure((9, 3.6)), _equator(record.latitude), clock_offset(record)
+    """Draw the sun's path at the solstices and the March equinox, with the horizon if there is one."""
+    centre = _azimuth_of_equator(record.latitude)
+    figure = Figure((9, 3.6))
     axes = figure.subplots()
     for day, colour in (("21 June", OURS), ("21 March", "0.4"), ("21 December", THEIRS)):
-        times = pd.date_range(f"{day} 2001", periods=720, freq="2min", tz="UTC") - offset
-        cos_zenith, azimuth = sun_position(unix_seconds(times), record.latitude, record.longitude)
-        x, y = wrapped(azimuth, centre), np.degrees(np.arcsin(cos_zenith))
-        axes.plot(x, y, ".", color=colour, markersize=2, label=day)
-        for hour, point in enumerate(zip(x[::30], y[::30], strict=True)):
-            if point[1] > 0:
-                axes.plot(*point, "o", color=colour, markersize=4)
-                axes.annotate(str(hour), point, (0, 4), textcoords="offset points", ha="center", color=colour, size=8)
+        _draw_path_of_day(axes, record, day, colour, centre)
+
     if horizon:
-        order = np.argsort(around := wrapped(AZIMUTHS_DEG, centre))
-        axes.fill_between(around[order], horizon.elevation_deg[order], color="0.75", label="Horizon")
-    axes.set(ylim=(0, 90), ylabel="Elevation (°)", **_compass(centre))
+        azimuths = wrapped(AZIMUTHS_DEG, centre)
+        order = np.argsort(azimuths)
+        axes.fill_between(azimuths[order], horizon.elevation_deg[order], color="0.75", label="Horizon")
+
+    axes.set(ylim=(0, 90), ylabel="Elevation (°)")
+    _set_compass(axes, centre)
     figure.legend(loc="outside upper right", ncols=4, markerscale=4)
     return figure
 
 
+def _draw_path_of_day(axes: Axes, record: Station, day: str, colour: str, centre: int) -> None:
+    step = pd.Timedelta(hours=1) / _SUN_PATH_POINTS_AN_HOUR
+    clock_times = pd.date_range(f"{day} 2001", periods=24 * _SUN_PATH_POINTS_AN_HOUR, freq=step, tz="UTC")
+    times = clock_times - clock_offset(record)
+    cos_zenith, azimuth = sun_position(unix_seconds(times), record.latitude, record.longitude)
+    azimuth = wrapped(azimuth, centre)
+    elevation = np.degrees(np.arcsin(cos_zenith))
+    axes.plot(azimuth, elevation, ".", color=colour, markersize=2, label=day)
+
+    for hour in range(24):
+        at = hour * _SUN_PATH_POINTS_AN_HOUR
+        if elevation[at] > 0:
+            point = (azimuth[at], elevation[at])
+            axes.plot(*point, "o", color=colour, markersize=4)
+            axes.annotate(
+                str(hour), xy=point, xytext=(0, 4), textcoords="offset points", ha="center", color=colour, size=8
+            )
+
+
 def location(record: Station) -> Figure:
-    figure, lat, lon = Figure((9, 3.6)), record.latitude, wrapped(record.longitude)
-    axes, stretch = figure.subplots(), 1 / max(np.cos(np.radians(lat)), 0.1)
-    axes.set(
-        xlim=lon + 2.5 * stretch * _MAP_REACH_DEG * np.array([-1, 1]), ylim=(lat - _MAP_REACH_DEG, lat + _MAP_REACH_DEG)
-    )
+    """Draw the site among the coasts and borders around it."""
+    lat = record.latitude
+    lon = wrapped(record.longitude)
+    # The degrees of longitude that are as long as one of latitude. At a pole this would be endless.
+    stretch = 1 / max(np.cos(np.radians(lat)), 0.1)
+    lon_reach = _MAP_WIDTH_OVER_HEIGHT * stretch * _MAP_REACH_DEG
+
+    figure = Figure((9, 3.6))
+    axes = figure.subplots()
+    axes.set_xlim(lon - lon_reach, lon + lon_reach)
+    axes.set_ylim(lat - _MAP_REACH_DEG, lat + _MAP_REACH_DEG)
     axes.set(aspect=stretch, xlabel="Longitude (°E)", ylabel="Latitude (°N)")
-    draw_outlines(axes, "0.3", "white")
+    draw_outlines(axes, colour="0.3", edge="white")
     axes.plot(lon, lat, "o", color=OURS, markersize=9, markeredgecolor="white")
     return figure
 
 
-def _equator(latitude: float) -> int:
-    return 180 * (latitude >= 0)
+def _azimuth_of_equator(latitude: float) -> int:
+    return 180 if latitude >= 0 else 0
 
 
-def _compass(centre: int) -> dict[str, object]:
-    ticks, points = range(centre - 180, centre + 181, 45), {0: " N", 90: " E", 180: " S", 270: " W"}
-    labels = [f"{tick % 360}{points.get(tick % 360, '')}" for tick in ticks]
-    return {"xlabel": "Azimuth (°)", "xticks": ticks, "xticklabels": labels, "xlim": (ticks[0], ticks[-1])}
+def _set_compass(axes: Axes, centre: int) -> None:
+    """Make the x axis a full circle of azimuths around `centre`."""
+    ticks = range(centre - 180, centre + 181, 45)
+    labels = [_azimuth_label(tick % 360) for tick in ticks]
+    axes.set(xlabel="Azimuth (°)", xticks=ticks, xticklabels=labels, xlim=(ticks[0], ticks[-1]))
+
+
+def _azimuth_label(azimuth: int) -> str:
+    if azimuth in _COMPASS_POINTS:
+        return f"{azimuth} {_COMPASS_POINTS[azimuth]}"
+    return str(azimuth)
