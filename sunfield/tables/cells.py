@@ -7,6 +7,8 @@ import pandas as pd
 
 from sunfield.errors import SunfieldError
 
+_QUOTED_CHARACTERS = 60
+
 
 def map_distinct(cells: pd.Series, convert: Callable[[str], Any], dtype: Any) -> pd.Series:
     """Convert each distinct cell once: a long record repeats few dates, clock times and readings."""
@@ -17,6 +19,8 @@ def map_distinct(cells: pd.Series, convert: Callable[[str], Any], dtype: Any) ->
 
 def reject(cells: pd.Series, bad: pd.Series, problem: str) -> None:
     """Raise for the first cell that is `bad`, if any. `problem` continues a sentence about that cell."""
-    if bad.any():
-        line = bad.idxmax()
-        raise SunfieldError(f'line {line}: "{str(cells[line])[:60]}" in column "{cells.name}" {problem}')
+    if not bad.any():
+        return
+    line = bad.idxmax()
+    quoted = str(cells[line])[:_QUOTED_CHARACTERS]
+    raise SunfieldError(f'line {line}: "{quoted}" in column "{cells.name}" {problem}')

@@ -1,4 +1,4 @@
-"""A kind of table is declared by its columns: their usual names, their quantities and their limits."""
+"""Declare a kind of table by its columns: their usual names, their quantities and their limits."""
 
 import difflib
 import functools
@@ -10,20 +10,42 @@ from dataclasses import dataclass
 from sunfield.tables import units
 from sunfield.tables.units import Quantity, fold, squeezed
 
+#: A pair of round or square brackets. One of the two groups is what they hold.
 BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
+#: The words by which a header says how its values were sampled, as in "GHI_Avg".
 STATISTICS = re.compile(r"(?<![a-z])(avg|mean|average|measured|smp|tot|instant)(?![a-z])|(avg|mean)$")
-_ZONE = re.compile(r"(?<=[a-z])[ _]?(utc|gmt)[\d:+-]*$")
 #: A date's format, as a header or below one.
 DATE_FORMAT = re.compile(r"(?<![a-z])(dd\W?mm\W?yy(yy)?|mm\W?dd\W?yy(yy)?|yyyy\W?mm\W?dd)(?![a-z])")
+_ZONE_AT_END = re.compile(r"(?<=[a-z])[ _]?(utc|gmt)[\d:+-]*$")
+#: No column has a longer name, so no longer beginning of a header is looked up.
+_MOST_CHARACTERS_OF_A_NAME = 60
+#: A header that is this similar to a column's key, by difflib's ratio, may be a misspelling of it.
+_MISSPELLING_SIMILARITY = 0.72
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """`names` are its other headers, squeezed, the likeliest first. Text and times have no `quantity`.
+    """A column that a kind of table may have.
 
-    A header that `resembles` it, and is not used, gets a warning; one that is `unlike` it is something else. A sensor's
-    `reading` has markers for missing values, and may stray beyond its limits now and then. If no value reaches
-    `least_peak`, the unit is wrong.
+    Attributes
+    ----------
+    names
+        The headers that it goes by besides its key: squeezed, separated by spaces, and the likeliest first.
+    quantity
+        What it measures. Text and times have None.
+    limits
+        The lowest and the highest valid value, in our unit.
+    resembles
+        A pattern for folded headers. If the table lacks the column, an unused header that matches gets a warning.
+    unlike
+        A pattern for folded headers that are something else, however well their names fit.
+    reading
+        Whether a sensor logged it. It then has markers for missing values, and may stray beyond its limits now and
+        then.
+    least_peak
+        If no value reaches this, in our unit, the unit is wrong.
+    needs_unit
+        Whether the table or the options must state its unit. Otherwise ours is assumed.
     """
 
     names: str = ""
@@ -35,121 +57,207 @@ class Column:
     least_peak: float = -math.inf
     needs_unit: bool = False
 
+    def excludes(self, folded_header: str) -> bool:
+        """Tell whether a header is `unlike` this column."""
+        return bool(self.unlike and re.search(self.unlike, folded_header))
+
+    def has_unit(self, squeezed_text: str) -> bool:
+        """Tell whether a text is a unit of this column's quantity."""
+        return self.quantity is not None and squeezed_text in self.quantity.units
+
 
 @dataclass(frozen=True, eq=False)
 class Kind:
-    """Of each group of `required` columns, one must be there. The first group tells a row from a note."""
+    """A kind of table, such as a fleet's or a horizon's.
+
+    Attributes
+    ----------
+    name
+        The prefix that keeps an entry of the options to this kind, as in `meters.energy`.
+    columns
+        The columns that it may have, by their keys, which are our names for them.
+    required
+        Groups of keys. A table must have one column of each group. That of the first group tells a row from a note.
+    """
 
     name: str
     columns: Mapping[str, Column]
     required: tuple[tuple[str, ...], ...]
 
-    @functools.cached_property
-    def _spellings(self) -> dict[str, list[tuple[str, int]]]:
-        """For each squeezed name, the columns that go by it and how likely a name it is of each."""
-        found: dict[str, list[tuple[str, int]]] = {}
-        for key, column in self.columns.items():
-            for rank, name in enumerate((squeezed(key), *column.names.split())):
-                found.setdefault(name, []).append((key, rank))
-        return found
-
     def matches(self, header: str) -> dict[str, int]:
-        """The columns that a header may be, each with its rank. A unit may follow the name."""
+        """Return the keys of the columns that a header may be, each with the rank of the name that fits.
+
+        The key itself has rank 0, and the column's `names` follow. A unit may come after the name.
+        """
         if not header or header[0] in "0123456789-+.":
             return {}
+
         folded = fold(header)
-        found: dict[str, int] = {}
-        bare = BRACKETS.sub("", folded).strip()
-        for text in dict.fromkeys(map(squeezed, (folded, bare, STATISTICS.sub("", _ZONE.sub("", bare))))):
-            for cut in range(min(len(text), 60), 0, -1):
-                for key, rank in self._spellings.get(text[:cut], ()):
-                    quantity, unlike = self.columns[key].quantity, self.columns[key].unlike
-                    fits = cut == len(text) or (quantity and text[cut:] in quantity.units)
-                    if fits and not (unlike and re.search(unlike, folded)):
-                        found.setdefault(key, rank)
-        return found
+        ranks: dict[str, int] = {}
+        for text in _squeezed_forms(folded):
+            longest = min(len(text), _MOST_CHARACTERS_OF_A_NAME)
+            for length in range(longest, 0, -1):
+                for key, rank in self._columns_by_name.get(text[:length], ()):
+                    column = self.columns[key]
+                    rest = text[length:]
+                    fits = not rest or column.has_unit(rest)
+                    if fits and not column.excludes(folded):
+                        ranks.setdefault(key, rank)
+        return ranks
 
     def name_in(self, header: str, key: str) -> str:
-        """The longest of a column's names that a header follows with a unit."""
-        names = (squeezed(key), *self.columns[key].names.split())
-        quantity, text = self.columns[key].quantity, squeezed(BRACKETS.sub("", header))
-        with_unit = [name for name in names if quantity and text.removeprefix(name) in quantity.units]
-        return max((name for name in with_unit if text.startswith(name)), key=len, default="")
+        """Return the longest of a column's names that the header follows with a unit, or "" if there is none."""
+        column = self.columns[key]
+        text = squeezed(BRACKETS.sub("", header))
+
+        longest = ""
+        for name in self._names_of(key):
+            if text.startswith(name) and column.has_unit(text.removeprefix(name)) and len(name) > len(longest):
+                longest = name
+        return longest
 
     def key_of(self, name: str) -> str | None:
-        """The column that a user means in an option."""
-        return name if name in self.columns else next(iter(self.matches(name)), None)
+        """Return the key of the column that a user means in an option, by any of its names."""
+        if name in self.columns:
+            return name
+        return next(iter(self.matches(name)), None)
 
     def missing(self, found: Collection[str]) -> list[str]:
-        """Describe what a row lacks to be the header."""
-        lacking = [group for group in self.required if not any(key in found for key in group)]
-        return ["the time" if "time" in group else _either(group) for group in lacking]
+        """Describe each required group that has none of its keys among those `found`."""
+        descriptions = []
+        for group in self.required:
+            if not any(key in found for key in group):
+                descriptions.append(_describe_group(group))
+        return descriptions
 
     def resembled(self, label: str, wanted: Collection[str]) -> str | None:
-        """Which of the `wanted` columns an unused one looks like."""
+        """Return the key of the `wanted` column that an unused one looks like, by a telling word or by its spelling."""
         folded = fold(label)
-        keys = [key for key in wanted if not ((unlike := self.columns[key].unlike) and re.search(unlike, folded))]
-        by_word = [key for key in keys if (pattern := self.columns[key].resembles) and re.search(pattern, folded)]
-        spellings = {squeezed(key): key for key in keys if self.columns[key].quantity and len(key) > 3}
-        close = difflib.get_close_matches(squeezed(BRACKETS.sub("", folded)), spellings, 1, 0.72)
-        return next(iter([*by_word, *map(spellings.get, close)]), None)
+        possible_keys = [key for key in wanted if not self.columns[key].excludes(folded)]
+
+        for key in possible_keys:
+            pattern = self.columns[key].resembles
+            if pattern and re.search(pattern, folded):
+                return key
+
+        # Too many words are close to a key of three letters.
+        keys_by_spelling = {squeezed(key): key for key in possible_keys if self.columns[key].quantity and len(key) > 3}
+        spelling = squeezed(BRACKETS.sub("", folded))
+        close = difflib.get_close_matches(spelling, keys_by_spelling, n=1, cutoff=_MISSPELLING_SIMILARITY)
+        if close:
+            return keys_by_spelling[close[0]]
+        return None
+
+    def _names_of(self, key: str) -> list[str]:
+        return [squeezed(key), *self.columns[key].names.split()]
+
+    @functools.cached_property
+    def _columns_by_name(self) -> dict[str, list[tuple[str, int]]]:
+        """The key of each column that goes by a squeezed name, with that name's rank among the column's own."""
+        by_name: dict[str, list[tuple[str, int]]] = {}
+        for key in self.columns:
+            for rank, name in enumerate(self._names_of(key)):
+                by_name.setdefault(name, []).append((key, rank))
+        return by_name
 
 
-def _either(keys: tuple[str, ...]) -> str:
-    return " or ".join(filter(None, [", ".join(keys[:-1]), keys[-1]]))
+def _squeezed_forms(folded_header: str) -> list[str]:
+    """Return a header whole, then without brackets, then also without a zone or a word such as "avg". None repeats."""
+    without_brackets = BRACKETS.sub("", folded_header).strip()
+    without_zone = _ZONE_AT_END.sub("", without_brackets)
+    bare = STATISTICS.sub("", without_zone)
+    forms = [squeezed(folded_header), squeezed(without_brackets), squeezed(bare)]
+    return list(dict.fromkeys(forms))
+
+
+def _describe_group(keys: tuple[str, ...]) -> str:
+    if "time" in keys:
+        return "the time"
+    if len(keys) == 1:
+        return keys[0]
+    return f"{', '.join(keys[:-1])} or {keys[-1]}"
 
 
 TIME = {
     "time": Column(
-        "timestamp datetime utc zeit uhrzeit zeitstempel measuredon timeutc localtime dateandtime tmstamp validtime "
-        "datumunduhrzeit datumuhrzeit datumzeit statisticalperiod updatetime"
+        names="timestamp datetime utc zeit uhrzeit zeitstempel measuredon timeutc localtime dateandtime tmstamp "
+        "validtime datumunduhrzeit datumuhrzeit datumzeit statisticalperiod updatetime"
     ),
-    "date": Column("datum fecha"),
-    "year": Column("yr jahr"),
-    "month": Column("mo monat"),
-    "day": Column("dy tag"),
-    "day_of_year": Column("doy"),
-    "hour": Column("hr stunde"),
+    "date": Column(names="datum fecha"),
+    "year": Column(names="yr jahr"),
+    "month": Column(names="mo monat"),
+    "day": Column(names="dy tag"),
+    "day_of_year": Column(names="doy"),
+    "hour": Column(names="hr stunde"),
     "minute": Column(),
-    "start": Column("starttime periodstart intervalstart startdate from"),
-    "end": Column("endtime periodend intervalend obendtime enddate to"),
+    "start": Column(names="starttime periodstart intervalstart startdate from"),
+    "end": Column(names="endtime periodend intervalend obendtime enddate to"),
 }
 #: Any of these gives a row its time.
 ANY_TIME = ("time", "date", "year", "start", "end")
+
 POSITION = {
-    "latitude": Column("lat", units.LATITUDE, (-90, 90)),
-    "longitude": Column("lon long lng", units.LONGITUDE, (-180, 360)),
-    "altitude": Column("alt elevation elev", units.LENGTH, (-500, 9000)),
+    "latitude": Column(names="lat", quantity=units.LATITUDE, limits=(-90, 90)),
+    "longitude": Column(names="lon long lng", quantity=units.LONGITUDE, limits=(-180, 360)),
+    "altitude": Column(names="alt elevation elev", quantity=units.LENGTH, limits=(-500, 9000)),
 }
+
 _NOT_THE_AIR = r"module|panel|cell|soil|logger|inverter|body|sky|flag|uncert|source|(?<![a-z])(max|min|std)(?![a-z])"
 WEATHER = {
-    "albedo": Column("surfacealbedo", units.SHARE, (0, 1), "albedo", reading=True),
+    "albedo": Column(
+        names="surfacealbedo",
+        quantity=units.SHARE,
+        limits=(0, 1),
+        resembles="albedo",
+        reading=True,
+    ),
     "temp_air": Column(
-        "airtemperature airtemp temperature tamb ambienttemperature temp temperature2m t2m tdry drybulb ta airtc "
+        names="airtemperature airtemp temperature tamb ambienttemperature temp temperature2m t2m tdry drybulb ta airtc "
         "drybulbtemperature lufttemperatur temperatur",
-        *(units.TEMPERATURE, (-90, 60), r"temp|dry.?bulb", f"{_NOT_THE_AIR}|dew|wet"),
+        quantity=units.TEMPERATURE,
+        limits=(-90, 60),
+        resembles=r"temp|dry.?bulb",
+        unlike=f"{_NOT_THE_AIR}|dew|wet",
         reading=True,
     ),
     "temp_dew": Column(
-        "dewpoint dewpointtemperature dewpointtemp dewpoint2m t2mdew d2m tdew td",
-        *(units.TEMPERATURE, (-90, 60), "dew", _NOT_THE_AIR),
+        names="dewpoint dewpointtemperature dewpointtemp dewpoint2m t2mdew d2m tdew td",
+        quantity=units.TEMPERATURE,
+        limits=(-90, 60),
+        resembles="dew",
+        unlike=_NOT_THE_AIR,
         reading=True,
     ),
     "relative_humidity": Column(
-        "rh humidity relhumidity relativehumidity2m rh2m rhum",
-        *(units.HUMIDITY, (0, 105), r"humid|\brh\b", f"{_NOT_THE_AIR}|specific|absolute"),
+        names="rh humidity relhumidity relativehumidity2m rh2m rhum",
+        quantity=units.HUMIDITY,
+        limits=(0, 105),
+        resembles=r"humid|\brh\b",
+        unlike=f"{_NOT_THE_AIR}|specific|absolute",
         reading=True,
-        least_peak=1.1,
+        least_peak=1.1,  # below this, the values are fractions and not percentages
     ),
     "wind_speed": Column(
-        "wind windspeed10m ws10m wspd ws windvel windspd ff",
-        *(units.SPEED, (0, 100), "wind", f"{_NOT_THE_AIR}|dir|gust|peak"),
+        names="wind windspeed10m ws10m wspd ws windvel windspd ff",
+        quantity=units.SPEED,
+        limits=(0, 100),
+        resembles="wind",
+        unlike=f"{_NOT_THE_AIR}|dir|gust|peak",
         reading=True,
     ),
     "cloud_cover": Column(
-        "cloudfraction totalcloudcover oktas okta octas totcld cloudamt",
-        *(units.COVER, (0, 1), "cloud", f"{_NOT_THE_AIR}|type|base|height|low|mid|high"),
+        names="cloudfraction totalcloudcover oktas okta octas totcld cloudamt",
+        quantity=units.COVER,
+        limits=(0, 1),
+        resembles="cloud",
+        unlike=f"{_NOT_THE_AIR}|type|base|height|low|mid|high",
         reading=True,
     ),
-    "liquid_water_path": Column("lwp", units.WATER_PATH, (-0.2, 10), "liquid", reading=True),
+    "liquid_water_path": Column(
+        names="lwp",
+        quantity=units.WATER_PATH,
+        limits=(-0.2, 10),
+        resembles="liquid",
+        reading=True,
+    ),
 }

@@ -12,64 +12,93 @@ import pandas as pd
 
 from sunfield.errors import SunfieldError
 from sunfield.tables.cells import map_distinct
-from sunfield.tables.header import Header, find_header
+from sunfield.tables.header import Header, RowsByLine, find_header
 from sunfield.tables.kinds import Kind
 from sunfield.tables.labels import Preamble
 
+#: Of the separators that fit equally well, the first is taken.
 _SEPARATORS = ",;\t| "
+#: The header is looked for in so many lines and characters. The csv module refuses longer cells.
 _HEAD_LINES = 400
-_HEAD_CHARACTERS = 130_000  # The csv module refuses longer cells.
+_HEAD_CHARACTERS = 130_000
+#: Rows are parsed so many at a time, so that unused columns are never all in memory.
 _BLOCK_ROWS = 100_000
-_COMMENT = re.compile(r"\n#+(?: .*)?$", re.MULTILINE)
-_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average|summe|gesamt)\W*", re.IGNORECASE)
+
+#: A comment has a space after its "#", which a cell such as "#N/A" has not.
+_COMMENT_LINE = re.compile(r"\n#+(?: .*)?$", re.MULTILINE)
+_SUMMARY_WORD = re.compile(r"(grand |sub)?(totals?|sum|mean|average|summe|gesamt)\W*", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?[\d.,' ]*\d(e[+-]?\d+)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Layout:
-    """`rows` are the trimmed text cells of the header's recognised positions, indexed by line number."""
+class TableLayout:
+    """A text divided into its header, the lines above that, and its data.
+
+    `rows` holds trimmed text cells, indexed by line number. Its columns are the header's recognised positions.
+    """
 
     header: Header
     preamble: Preamble
     rows: pd.DataFrame
 
 
-def read_layout(text: str, kind: Kind, chosen: Mapping[str, str], insisted: bool) -> Layout:
-    """`chosen` are headers by column. Unless they are `insisted` on, those that the table lacks are passed over."""
-    head = text[:_HEAD_CHARACTERS].split("\n")[:_HEAD_LINES]
-    header = find_header({mark: _records(head, mark) for mark in _SEPARATORS}, kind, chosen, insisted)
-    if lacking := [keys for keys in kind.required if not header.positions.keys() & set(keys)]:
-        raise SunfieldError(f"line {header.line} has no {lacking[0][0]} column of its own. Check the header.")
+def read_layout(text: str, kind: Kind, chosen: Mapping[str, str], insisted: bool) -> TableLayout:
+    """Find the table of a kind in a text.
+
+    `chosen` has the headers that the user named, by the column's key. Unless they are `insisted` on, those that the
+    table lacks are passed over. Raises `NoHeaderError` if the text holds no such table.
+    """
+    head_lines = text[:_HEAD_CHARACTERS].split("\n")[:_HEAD_LINES]
+    head = {separator: _split_into_rows(head_lines, separator) for separator in _SEPARATORS}
+    header = find_header(head, kind, chosen, insisted)
+
+    # A required column may have lost its position to another that the same header fits.
+    for group in kind.required:
+        if header.positions.keys().isdisjoint(group):
+            raise SunfieldError(f"line {header.line} has no {group[0]} column of its own. Check the header.")
+
     rows = _read_rows(text, header, kind)
     if rows.empty:
         raise SunfieldError(f"no data follow the header on line {header.line}. Check that the file is complete.")
-    return Layout(header, Preamble(head[: header.line - 1], header.separator), rows)
+
+    preamble = Preamble(lines=head_lines[: header.line - 1], separator=header.separator)
+    return TableLayout(header=header, preamble=preamble, rows=rows)
 
 
-def _records(lines: list[str], separator: str) -> dict[int, list[str]]:
-    """The rows by the number of their last line: a quoted cell may hold line breaks."""
+def _split_into_rows(lines: list[str], separator: str) -> RowsByLine:
+    """Return the rows by the number of their last line: a quoted cell may hold line breaks."""
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    return dict((reader.line_num, [_trim(cell) for cell in row]) for row in reader)  # noqa: C402
+    rows = {}
+    for row in reader:
+        rows[reader.line_num] = [_trim(cell) for cell in row]
+    return rows
 
 
 def _trim(cell: str) -> str:
-    return (cell if cell.isascii() else unicodedata.normalize("NFC", cell.replace("\u200b", ""))).strip()
+    """Return a cell without surrounding or zero-width spaces, and with its accents composed."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell.replace("\u200b", ""))
+    return cell.strip()
 
 
 def _read_rows(text: str, header: Header, kind: Kind) -> pd.DataFrame:
-    skipped_lines, width = header.last_line, header.width
-    *above, body = text.split("\n", skipped_lines)
-    body = _COMMENT.sub("\n", "\n" + body) if len(above) == skipped_lines else "\n"
+    body = _text_after_line(text, header.last_line)
     has_quotes = '"' in body
-    # A first row of full width sets the number of columns; the spare one shows rows that overflow.
-    content = io.BytesIO((header.separator.join(['""'] * (width + 1)) + body).encode())
-    del body
-    blocks, last_line = [], skipped_lines - 1
+
+    # An empty row of full width stands in for the header's last line, and sets the number of columns. The spare
+    # column shows rows that overflow.
+    column_count = header.width + 1
+    empty_row = header.separator.join(['""'] * column_count)
+    content = io.BytesIO((empty_row + body).encode())
+    del body  # it may be hundreds of megabytes
+
+    blocks = []
+    next_line = header.last_line
     try:
         with pd.read_csv(
             content,
             sep=header.separator,
-            names=range(width + 1),
+            names=range(column_count),
             dtype=object,
             na_filter=False,
             skip_blank_lines=False,
@@ -77,36 +106,83 @@ def _read_rows(text: str, header: Header, kind: Kind) -> pd.DataFrame:
             chunksize=_BLOCK_ROWS,
         ) as reader:
             for block in reader:
-                heights = np.ones(len(block), dtype=int)
-                if has_quotes:
-                    heights += sum(map_distinct(block[at], lambda cell: cell.count("\n"), int) for at in block).values
-                block.index = last_line + heights.cumsum() - heights + 1
-                last_line += heights.sum()
+                line_counts = _lines_per_row(block, has_quotes)
+                lines_before = line_counts.cumsum() - line_counts
+                block.index = next_line + lines_before
+                next_line += line_counts.sum()
                 blocks.append(_data_rows(block, header, kind))
     except pd.errors.ParserError as error:
-        if overflow := re.search(r"in line (\d+), saw", str(error)):
-            raise _too_many_cells(int(overflow[1]) + skipped_lines - 1) from None
-        raise SunfieldError(f"a quotation mark after line {last_line + 1} is never closed. Remove it.") from None
+        overflow = re.search(r"in line (\d+), saw", str(error))
+        if overflow:
+            # For pandas, the empty row is line 1.
+            raise _too_many_cells(header.last_line + int(overflow[1]) - 1) from None
+        raise SunfieldError(f"a quotation mark after line {next_line} is never closed. Remove it.") from None
     return pd.concat(blocks)
+
+
+def _text_after_line(text: str, line: int) -> str:
+    """Return the rest of the text, from the break that ends that line. Comments become empty lines."""
+    pieces = text.split("\n", line)
+    if len(pieces) <= line:
+        return "\n"
+    return _COMMENT_LINE.sub("\n", "\n" + pieces[-1])
+
+
+def _lines_per_row(block: pd.DataFrame, has_quotes: bool) -> np.ndarray:
+    """Count the lines of the file that each row takes: a quoted cell may hold line breaks."""
+    line_counts = np.ones(len(block), dtype=int)
+    if has_quotes:
+        for position in block:
+            line_breaks = map_distinct(block[position], lambda cell: cell.count("\n"), int)
+            line_counts += line_breaks.to_numpy()
+    return line_counts
 
 
 def _data_rows(block: pd.DataFrame, header: Header, kind: Kind) -> pd.DataFrame:
     """Keep the recognised columns, and drop empty rows, notes, totals and repeated headers."""
-    rows = pd.DataFrame({at: map_distinct(block[at], _trim, object) for at in header.positions.values()})
-    anchor = next(header.positions[key] for key in kind.required[0] if key in header.positions)
-    wordy = rows[~map_distinct(rows[anchor], lambda cell: cell.lstrip("+-.")[:1].isdigit(), bool)]
-    has_number = pd.Series(False, wordy.index)
-    for key, at in header.positions.items():
-        if kind.columns[key].quantity:
-            has_number |= map_distinct(wordy[at], lambda cell: bool(_NUMBER.fullmatch(cell)), bool)
-    is_note = ~has_number & ~wordy[anchor].str.contains(r"\d:\d\d")
-    is_summary = block.loc[wordy.index, 0].str.strip().str.fullmatch(_SUMMARY) | wordy[anchor].str.fullmatch(_SUMMARY)
-    rows = rows.drop(wordy.index[is_note | is_summary])
-    for position in block.columns[len(header.labels) :]:
-        overflows = map_distinct(block.loc[rows.index, position], lambda cell: bool(_trim(cell)), bool)
+    trimmed = {position: map_distinct(block[position], _trim, object) for position in header.positions.values()}
+    rows = pd.DataFrame(trimmed)
+    rows = rows.drop(_lines_without_data(rows, block[0], header, kind))
+
+    unlabelled_positions = block.columns[len(header.labels) :]
+    for position in unlabelled_positions:
+        overflows = map_distinct(block.loc[rows.index, position], _is_filled, bool)
         if overflows.any():
             raise _too_many_cells(overflows.idxmax())
     return rows
+
+
+def _lines_without_data(rows: pd.DataFrame, first_cells: pd.Series, header: Header, kind: Kind) -> pd.Index:
+    """Return the numbers of the lines that are empty, notes, totals or repeated headers.
+
+    The anchor is the first required column, which is usually the time. A row whose anchor begins with a digit is
+    data. So is any other row with a number or a time of day, unless it calls itself a total.
+    """
+    anchor = next(header.positions[key] for key in kind.required[0] if key in header.positions)
+    suspects = rows[~map_distinct(rows[anchor], _begins_with_a_digit, bool)]
+
+    has_number = pd.Series(False, index=suspects.index)
+    for key, position in header.positions.items():
+        if kind.columns[key].quantity:
+            has_number |= map_distinct(suspects[position], _is_number, bool)
+    has_time_of_day = suspects[anchor].str.contains(r"\d:\d\d")
+    is_note = ~has_number & ~has_time_of_day
+
+    begins_as_summary = first_cells.loc[suspects.index].str.strip().str.fullmatch(_SUMMARY_WORD)
+    is_summary = begins_as_summary | suspects[anchor].str.fullmatch(_SUMMARY_WORD)
+    return suspects.index[is_note | is_summary]
+
+
+def _begins_with_a_digit(cell: str) -> bool:
+    return cell.lstrip("+-.")[:1].isdigit()
+
+
+def _is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def _is_filled(cell: str) -> bool:
+    return bool(_trim(cell))
 
 
 def _too_many_cells(line: int) -> SunfieldError:

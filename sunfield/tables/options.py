@@ -1,4 +1,4 @@
-"""What a table does not say about itself."""
+"""The options that state what a table does not say about itself."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -6,12 +6,22 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The keys of a `[[stations]]` table in the configuration, described in docs/tables.md.
+    """The options for reading a table.
 
-    `weather` names the further columns that the caller can use; those of a table are otherwise ignored.
-    `stamp_of_tables` is `stamp` for a plain table, but leaves a network's own convention alone.
-    `local_timezone` is that of the results, where `timezone` is that of the table.
-    If the options are `shared` by several tables, each takes what fits it, and notes in `used` which keys those were.
+    Most are the keys of a `[[stations]]` table in the configuration, which docs/tables.md describes. The others follow.
+
+    Attributes
+    ----------
+    stamp_of_tables
+        The `stamp` for a plain table. It leaves a network's own convention alone.
+    weather
+        The keys of the further columns that the caller can use. Those of a table are otherwise ignored.
+    local_timezone
+        The zone of the results, where `timezone` is that of the table.
+    shared
+        Whether several tables share these options. Each then takes only what fits it.
+    used
+        The entries of `columns` and `units` that a table has taken, such as "units ghi". Reading adds to it.
     """
 
     name: str | None = None
@@ -34,16 +44,24 @@ class ReadOptions:
     used: set[str] = field(default_factory=set, compare=False)
 
     def for_other_tables(self) -> "ReadOptions":
-        """Without what describes the main table alone."""
-        kept = ("timezone", "date_order", "decimal", "encoding", "columns", "units", "used")
-        return ReadOptions(**{key: getattr(self, key) for key in kept}, shared=True)
+        """Return shared options without what describes the main table alone. Both add to the same set `used`."""
+        return ReadOptions(
+            timezone=self.timezone,
+            date_order=self.date_order,
+            decimal=self.decimal,
+            encoding=self.encoding,
+            columns=self.columns,
+            units=self.units,
+            shared=True,
+            used=self.used,
+        )
 
     def unused(self) -> list[str]:
-        """The entries of `columns` and `units` that no table has taken."""
+        """Return the entries of `columns` and `units` that no table has taken, each like "columns ghi=CMP22"."""
         given = {"columns": self.columns or {}, "units": self.units or {}}
-        return [
-            f"{name} {key}={value}"
-            for name, each in given.items()
-            for key, value in each.items()
-            if f"{name} {key}" not in self.used
-        ]
+        unused = []
+        for option, entries in given.items():
+            for key, value in entries.items():
+                if f"{option} {key}" not in self.used:
+                    unused.append(f"{option} {key}={value}")
+        return unused

@@ -18,15 +18,17 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 # Which of every four bytes are zero when mostly Latin text is written in a wide encoding.
-_ZERO_BYTES = {
+_ENCODING_BY_ZERO_BYTES: dict[tuple[bool, ...], str] = {
     (False, True, True, True): "utf-32-le",
     (True, True, True, False): "utf-32-be",
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
 }
 _CONTROL_CHARACTER = re.compile("[\x00-\x08\x0e-\x19]")
+# Decoding with "surrogateescape" turns each byte that is not valid UTF-8 into one of U+DC80 to U+DCFF.
 _UTF8_CHARACTER = re.compile(r"[^\x00-\x7f\udc80-\udcff]")
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
+# Other code pages give such sequences when they are read as Windows-1252.
 _UNLIKE_WESTERN_TEXT = re.compile(r"[^\x00-\x7f]{3,20}|[a-z][\xa1-\xaf][^\x00-\x7f]|[A-Z]\xa8.")
 _SNIFFED_BYTES = 4096
 
@@ -45,21 +47,27 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 
 
 def decode_text(path: Path, content: bytes, encoding: str | None = None) -> str:
-    """As `read_text`, for the content of the file at `path`."""
-    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
-    text = _decode(path, content, marked or encoding or _wide_encoding(content))
+    """Decode the content of the file at `path`, as `read_text` does."""
+    encoding = _marked_encoding(content) or encoding or _wide_encoding(content)
+    text = _decode(path, content, encoding)
     if _CONTROL_CHARACTER.search(text, 0, _SNIFFED_BYTES) or "\x00" in text:
         raise SunfieldError(f"{path} holds binary data, not text. Unpack it, or save it as plain text in UTF-8.")
+
     # Joined files repeat the mark, and DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     if not text or text.isspace():
         raise SunfieldError(f"{path} is empty. Check that it was saved or copied completely.")
-    return re.sub("\r\r\n|\r\n?", "\n", text) if "\r" in text else text
+
+    if "\r" in text:
+        text = re.sub("\r\r\n|\r\n?", "\n", text)
+    return text
 
 
 def read_bytes(path: Path) -> bytes:
+    """Return a file's content. Raises `SunfieldError` if it is missing, unreadable or larger than `MAX_BYTES`."""
     try:
-        if (size := path.stat().st_size) > MAX_BYTES:
+        size = path.stat().st_size
+        if size > MAX_BYTES:
             raise SunfieldError(
                 f"{path} is too large: {size / 1e6:,.0f} MB, and the limit is {MAX_BYTES / 1e6:,.0f} MB. Split it."
             )
@@ -71,23 +79,25 @@ def read_bytes(path: Path) -> bytes:
         raise SunfieldError(f"{path} cannot be read: {cause}. Give the path of a readable file.") from None
 
 
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    return None
+
+
 def _wide_encoding(content: bytes) -> str | None:
-    columns = (content[offset:_SNIFFED_BYTES:4] for offset in range(4))
-    first, second, third, fourth = (2 * column.count(0) > len(column) for column in columns)
-    return _ZERO_BYTES.get((first, second, third, fourth))
+    mostly_zero = []
+    for offset in range(4):
+        every_fourth_byte = content[offset:_SNIFFED_BYTES:4]
+        mostly_zero.append(every_fourth_byte.count(0) > len(every_fourth_byte) / 2)
+    return _ENCODING_BY_ZERO_BYTES.get(tuple(mostly_zero))
 
 
 def _decode(path: Path, content: bytes, encoding: str | None) -> str:
     if encoding is None:
-        try:
-            return content.decode("utf-8")
-        except UnicodeDecodeError:
-            text = _decode_legacy(content)
-        if odd := _UNLIKE_WESTERN_TEXT.search(text):
-            logger.warning(
-                '%s is not UTF-8. If "%s" should read otherwise, save it as UTF-8 or set its encoding.', path, odd[0]
-            )
-        return text
+        return _decode_by_guess(path, content)
+
     try:
         return content.decode(encoding)
     except LookupError:
@@ -96,9 +106,34 @@ def _decode(path: Path, content: bytes, encoding: str | None) -> str:
         raise SunfieldError(f"{path} is not valid {encoding} ({error}). Save it again as UTF-8.") from None
 
 
+def _decode_by_guess(path: Path, content: bytes) -> str:
+    """Decode as UTF-8 or else as Windows-1252, with a warning if the result looks garbled."""
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        text = _decode_legacy(content)
+
+    garbled = _UNLIKE_WESTERN_TEXT.search(text)
+    if garbled:
+        logger.warning(
+            '%s is not UTF-8. If "%s" should read otherwise, save it as UTF-8 or set its encoding.', path, garbled[0]
+        )
+    return text
+
+
 def _decode_legacy(content: bytes) -> str:
-    """Windows-1252, unless the file is UTF-8 with a few bytes pasted in. Unassigned bytes show as U+FFFD."""
+    """Decode as Windows-1252, unless the file is UTF-8 with a few bytes pasted in. Unassigned bytes show as U+FFFD."""
     text = content.decode("utf-8", errors="surrogateescape")
-    if _UTF8_CHARACTER.subn("", text)[1] < _STRAY_BYTE.subn("", text)[1]:
+    if _count_matches(_UTF8_CHARACTER, text) < _count_matches(_STRAY_BYTE, text):
         return content.decode("cp1252", errors="replace")
-    return _STRAY_BYTE.sub(lambda byte: byte[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text)
+    return _STRAY_BYTE.sub(_stray_byte_as_windows_1252, text)
+
+
+def _count_matches(pattern: re.Pattern[str], text: str) -> int:
+    _, count = pattern.subn("", text)
+    return count
+
+
+def _stray_byte_as_windows_1252(stray: re.Match[str]) -> str:
+    byte = stray[0].encode(errors="surrogateescape")
+    return byte.decode("cp1252", errors="replace")
