@@ -2,7 +2,8 @@
 
 import contextlib
 import re
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 import numpy as np
@@ -24,51 +25,128 @@ from sunfield.stations.read import read_stations
 from sunfield.tables.options import ReadOptions
 
 TIMES = ("2024-06-13 11:00", "2024-06-13 12:00")
+#: The last column of every sample.
+VALUES = [1.5, 2.5]
 
 
 @dataclass
-class Sample:
-    """`rows` begins with the header. `read` gives the last column's two values, which are 1.5 and 2.5 as written."""
+class SampleTable:
+    """A table of two rows, whose last column holds `VALUES` in our `unit`.
 
-    rows: list[str]
+    `row_starts` are the rows without that column, and `key` is our name for it. `read` takes a path and options, and
+    returns the column as the reader of that kind of table finds it.
+    """
+
+    header: str
+    row_starts: tuple[str, str]
     unit: str
     key: str
-    read: object
+    read: Callable
+
+    def body(self, values=VALUES):
+        rows = [f"{start},{value}\n" for start, value in zip(self.row_starts, values, strict=True)]
+        return "".join(rows)
+
+    def row_ending_in(self, cell):
+        """Return a row whose other cells are empty."""
+        return "," * self.header.count(",") + cell
 
     @property
     def text(self):
-        return "\n".join([self.rows[0], f"{self.rows[1]},1.5", f"{self.rows[2]},2.5", ""])
+        return f"{self.header}\n{self.body()}"
 
 
-def heights(path, options):
+def station_ghi(path, options):
+    stations = read_stations(path, replace(options, stamp="start"))
+    return stations[0].data.ghi
+
+
+def fleet_kwp(path, options):
+    return [system.kwp for system in read_installations(path, options)]
+
+
+def metered_kwh(path, options):
+    return read_meters(path, {"A": timedelta(0)}, options)["A"].actual_kwh
+
+
+def horizon_to_north_and_south(path, options):
     return read_horizon(path, options=options).elevation_deg[[0, 1800]].round(2)
 
 
-def station(path, options):
-    return read_stations(path, ReadOptions(**vars(options) | {"stamp": "start"}))[0].data.ghi
+def air_temperature(path, options):
+    return read_weather(path, options).temp_air
+
+
+def price(path, options):
+    return read_market(path, None, options).price
+
+
+def water_column(path, options):
+    return read_atmospheres(path, options).water_cm
+
+
+def liquid_water_path(path, options):
+    return read_reports(path, options).rows.liquid_water_path
 
 
 def response(path, options):
-    by_band = Response.named(str(path), options).by_band
-    return np.array([1.5, 2.5]) * by_band[13] / np.interp(646, [400, 900], [1.5, 2.5]).round(3)
+    """Return `VALUES` only if the response in the band at 646 nm lies on the line between them."""
+    at_646_nm = Response.named(str(path), options).by_band[13]
+    expected = np.interp(646, [400, 900], VALUES).round(3)
+    return np.array(VALUES) * at_646_nm / expected
 
 
 SAMPLES = {
-    "station": Sample(["time,ghi", *TIMES], "W/m2", "ghi", station),
-    "fleet": Sample(["name,lat,lon,kwp", "Grüt,47,2", "B,48,3"], "kWp", "kwp", lambda *a: [each.kwp for each in read_installations(*a)]),
-    "meters": Sample(["time,energy", *TIMES], "kWh", "energy", lambda path, options: read_meters(path, {"A": timedelta(0)}, options)["A"].actual_kwh),
-    "horizon": Sample(["azimuth,elevation", "0", "180"], "°", "elevation", heights),
-    "weather": Sample(["time,temperature", *TIMES], "°C", "temp_air", lambda *a: read_weather(*a).temp_air),
-    "prices": Sample(["time,dni_forecast,price", *(f"{each},0" for each in TIMES)], "EUR/MWh", "price", lambda path, options: read_market(path, None, options).price),
-    "atmosphere": Sample(["time,water_cm", *TIMES], "cm", "water_cm", lambda *a: read_atmospheres(*a).water_cm),
-    "reports": Sample(["time,oktas,lwp", *(f"{each},4" for each in TIMES)], "kg/m2", "liquid_water_path", lambda *a: read_reports(*a).rows.liquid_water_path),
-    "response": Sample(["wavelength,response", "400", "900"], "A/W", "response", response),
-}  # fmt: skip
+    "station": SampleTable(header="time,ghi", row_starts=TIMES, unit="W/m2", key="ghi", read=station_ghi),
+    "fleet": SampleTable(
+        header="name,lat,lon,kwp",
+        row_starts=("Grüt,47,2", "B,48,3"),
+        unit="kWp",
+        key="kwp",
+        read=fleet_kwp,
+    ),
+    "meters": SampleTable(header="time,energy", row_starts=TIMES, unit="kWh", key="energy", read=metered_kwh),
+    "horizon": SampleTable(
+        header="azimuth,elevation",
+        row_starts=("0", "180"),
+        unit="°",
+        key="elevation",
+        read=horizon_to_north_and_south,
+    ),
+    "weather": SampleTable(
+        header="time,temperature",
+        row_starts=TIMES,
+        unit="°C",
+        key="temp_air",
+        read=air_temperature,
+    ),
+    "prices": SampleTable(
+        header="time,dni_forecast,price",
+        row_starts=(f"{TIMES[0]},0", f"{TIMES[1]},0"),
+        unit="EUR/MWh",
+        key="price",
+        read=price,
+    ),
+    "atmosphere": SampleTable(header="time,water_cm", row_starts=TIMES, unit="cm", key="water_cm", read=water_column),
+    "reports": SampleTable(
+        header="time,oktas,lwp",
+        row_starts=(f"{TIMES[0]},4", f"{TIMES[1]},4"),
+        unit="kg/m2",
+        key="liquid_water_path",
+        read=liquid_water_path,
+    ),
+    "response": SampleTable(
+        header="wavelength,response",
+        row_starts=("400", "900"),
+        unit="A/W",
+        key="response",
+        read=response,
+    ),
+}
 
 
 def with_unit_row(sample):
-    header, rest = sample.text.split("\n", 1)
-    return f"{header}\n{',' * header.count(',')}{sample.unit}\n{rest}"
+    return f"{sample.header}\n{sample.row_ending_in(sample.unit)}\n{sample.body()}"
 
 
 def dated(spelling):
@@ -83,9 +161,9 @@ WAYS = {
     "quoted": lambda sample: re.sub(r"[^,\n]+", r'"\g<0>"', sample.text),
     "title": lambda sample: f"sep=,\nMeßwerte of the time, 2024\n\n{sample.text}",
     "unit row": with_unit_row,
-    "unit in the header": lambda sample: sample.text.replace("\n", f" [{sample.unit}]\n", 1),
-    "total": lambda sample: f"{sample.text}Total{',' * sample.rows[0].count(',')}4\n\nExported by the portal\n",
-    "repeated header": lambda sample: sample.text + sample.rows[0],
+    "unit in the header": lambda sample: f"{sample.header} [{sample.unit}]\n{sample.body()}",
+    "total": lambda sample: f"{sample.text}Total{sample.row_ending_in('4')}\n\nExported by the portal\n",
+    "repeated header": lambda sample: sample.text + sample.header,
     "upper case": lambda sample: sample.text.upper(),
     "dots": dated("13.06.2024"),
     "month first": dated("6/13/2024"),
@@ -95,11 +173,13 @@ WAYS = {
 
 @pytest.fixture(scope="module")
 def read(tmp_path_factory):
+    """Return a function that saves a text, and reads its last column as the sample's kind of table."""
     path = tmp_path_factory.mktemp("tables") / "table.csv"
 
     def read(sample, text, encoding="utf-8", **options):
         path.write_bytes(text.encode(encoding))
-        return list(sample.read(path, ReadOptions(latitude=47, longitude=2, timezone="UTC", **options)))
+        read_options = ReadOptions(latitude=47, longitude=2, timezone="UTC", **options)
+        return list(sample.read(path, read_options))
 
     return read
 
@@ -111,12 +191,12 @@ def sample(request):
 
 @pytest.mark.parametrize("way", WAYS)
 def test_however_it_is_laid_out(read, sample, way):
-    assert read(sample, WAYS[way](sample)) == pytest.approx([1.5, 2.5], abs=0.002)
+    assert read(sample, WAYS[way](sample)) == pytest.approx(VALUES, abs=0.002)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_however_it_is_encoded(read, sample, encoding):
-    assert read(sample, f"Meßwerte\n{with_unit_row(sample)}", encoding) == pytest.approx([1.5, 2.5], abs=0.002)
+    assert read(sample, f"Meßwerte\n{with_unit_row(sample)}", encoding) == pytest.approx(VALUES, abs=0.002)
 
 
 def test_a_strange_header_is_named_and_a_strange_unit_is_settled(read, sample):
@@ -124,8 +204,9 @@ def test_a_strange_header_is_named_and_a_strange_unit_is_settled(read, sample):
     columns = {sample.key: "sensor 7"}
     with pytest.raises(SunfieldError, match=r'table\.csv: .*"furlongs".*units = '):
         read(sample, strange, columns=columns)
-    unit = sample.unit
-    assert read(sample, strange, columns=columns, units={sample.key: unit}) == pytest.approx([1.5, 2.5], abs=0.002)
+
+    units = {sample.key: sample.unit}
+    assert read(sample, strange, columns=columns, units=units) == pytest.approx(VALUES, abs=0.002)
 
 
 @settings(max_examples=25, phases=[Phase.generate])
@@ -133,53 +214,78 @@ def test_a_strange_header_is_named_and_a_strange_unit_is_settled(read, sample):
 def test_no_damage_gives_a_traceback(read, data):
     for sample in SAMPLES.values():
         text = with_unit_row(sample)
-        start, length = data.draw(st.integers(0, len(text))), data.draw(st.integers(0, 30))
+        start = data.draw(st.integers(0, len(text)))
+        length = data.draw(st.integers(0, 30))
         junk = data.draw(st.sampled_from(["", ",", '"', "\n", "x", "(", "1e999", "-", "9999", ";;", "\nTotal\n", "²"]))
+        damaged = text[:start] + junk + text[start + length :]
+
+        allowed_errors = [SunfieldError]
         # A missing optional column is no fault of the reader's.
-        with contextlib.suppress(
-            SunfieldError, AttributeError if sample.key in ("water_cm", "liquid_water_path") else SunfieldError
-        ):
-            read(sample, text[:start] + junk + text[start + length :])
+        if sample.key in ("water_cm", "liquid_water_path"):
+            allowed_errors.append(AttributeError)
+        with contextlib.suppress(*allowed_errors):
+            read(sample, damaged)
 
 
-#: By hand: what one of our units is in another. Irradiance is over an hour.
+#: What one of our units is in another, or the function that converts to it, by hand. Irradiance is over an hour.
 OURS_IN = {
-    "station": {"kW/m²": 1e-3, "W m-2": 1, "Wh/m^2": 1, "kWh/m2": 1e-3, "J/cm²": 0.36, "kJ/m2": 3.6, "MJ/m*m": 0.0036, "mW/cm2": 0.1, "kWh/m2/day": 0.024, "langleys": 3600 / 41840, "Btu/ft2": 0.3169983},
+    "station": {
+        "kW/m²": 1e-3,
+        "W m-2": 1,
+        "Wh/m^2": 1,
+        "kWh/m2": 1e-3,
+        "J/cm²": 0.36,
+        "kJ/m2": 3.6,
+        "MJ/m*m": 0.0036,
+        "mW/cm2": 0.1,
+        "kWh/m2/day": 0.024,
+        "langleys": 3600 / 41840,
+        "Btu/ft2": 0.3169983,
+    },
     "fleet": {"Wp": 1e3, "MWp": 1e-3, "kW": 1},
     "meters": {"Wh": 1e3, "MWh": 1e-3, "MJ": 3.6},
     "prices": {"€/kWh": 1e-3, "ct/kWh": 0.1, "$/MWh": 1},
     "atmosphere": {"mm": 10, "kg m-2": 10},
     "reports": {"g/m²": 1e3},
-    "weather": {"K": lambda c: c + 273.15, "°F": lambda c: 1.8 * c + 32, "deg C": 1},
-}  # fmt: skip
+    "weather": {"K": lambda celsius: celsius + 273.15, "°F": lambda celsius: 1.8 * celsius + 32, "deg C": 1},
+}
+
+
+def in_unit(value, conversion):
+    if callable(conversion):
+        return conversion(value)
+    return value * conversion
 
 
 @pytest.mark.parametrize("kind", OURS_IN)
 @settings(max_examples=25, phases=[Phase.generate])
 @given(st.floats(1, 9), st.sampled_from(["header", "row", "above", "option"]), st.data())
 def test_a_value_in_any_unit_reads_back_the_same(read, kind, value, where, data):
-    sample, (unit, convert) = SAMPLES[kind], data.draw(st.sampled_from(list(OURS_IN[kind].items())))
-    written = convert(value) if callable(convert) else value * convert
-    header, body = (
-        sample.text.replace("water_cm", "water")
-        .replace("kwp", "capacity")
-        .replace("1.5", f"{written:.9f}")
-        .replace(",2.5\n", f",{written:.9f}\n")
-        .split("\n", 1)
-    )
-    text = {
-        "header": f"{header} ({unit})\n{body}",
-        "row": f"{header}\n{',' * header.count(',')}{unit}\n{body}",
-        "above": f"# {header.rpartition(',')[2]}: as logged [{unit}]\n{header}\n{body}",
-        "option": f"{header}\n{body}",
-    }[where]
+    sample = SAMPLES[kind]
+    unit = data.draw(st.sampled_from(list(OURS_IN[kind])))
+    written = f"{in_unit(value, OURS_IN[kind][unit]):.9f}"
+
+    # These two names would state a unit themselves.
+    header = sample.header.replace("water_cm", "water").replace("kwp", "capacity")
+    last_name = header.split(",")[-1]
+    heads = {
+        "header": f"{header} ({unit})",
+        "row": f"{header}\n{sample.row_ending_in(unit)}",
+        "above": f"# {last_name}: as logged [{unit}]\n{header}",
+        "option": header,
+    }
+    text = f"{heads[where]}\n{sample.body([written, written])}"
     units = {sample.key: unit} if where == "option" else None
-    assert read(sample, text, units=units) == pytest.approx([value] * 2, rel=1e-5)
+
+    assert read(sample, text, units=units) == pytest.approx([value, value], rel=1e-5)
 
 
 def test_times_are_the_same_in_every_kind(tmp_path):
-    (tmp_path / "a.csv").write_text("Date,Time,price,dni_forecast,temperature\n01.06.2024,02:00,1,1,1\n")
-    options, expected = ReadOptions(timezone="Europe/Paris"), pd.Timestamp("2024-06-01T00:00Z")
-    assert read_market(tmp_path / "a.csv", None, options).start[0] == expected
-    assert read_weather(tmp_path / "a.csv", options).index[0] == expected
-    assert read_atmospheres(tmp_path / "a.csv", options).index[0] == expected
+    path = tmp_path / "a.csv"
+    path.write_text("Date,Time,price,dni_forecast,temperature\n01.06.2024,02:00,1,1,1\n")
+    options = ReadOptions(timezone="Europe/Paris")
+
+    expected = pd.Timestamp("2024-06-01T00:00Z")
+    assert read_market(path, None, options).start[0] == expected
+    assert read_weather(path, options).index[0] == expected
+    assert read_atmospheres(path, options).index[0] == expected
