@@ -1,16 +1,20 @@
-"""The chain: take days in, retrieve them in pieces, and commit them. Every step ends with its gate."""
+"""The chain: take days in, retrieve them in pieces, and commit them. Every step ends with its gate.
+
+`sunfield.engine.schedule` decides what runs at the same time. What each step learns is entered in the logbook.
+"""
 
 import functools
-import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from typing import TypeVar
 
 from sunfield.days import days_text
+from sunfield.engine.account import Learned, learned_from
+from sunfield.engine.failures import Failure
 from sunfield.engine.pieces import Piece, Span
-from sunfield.engine.plan import Plan, Reason, plan
-from sunfield.engine.workers import side_by_side
-from sunfield.errors import FatalError, explained
+from sunfield.engine.plan import Plan, Reason
+from sunfield.engine.schedule import Schedule
+from sunfield.errors import FatalError
 from sunfield.store.work import LostWorkError
 from tasks.atmosphere import atmosphere
 from tasks.calibrate import calibrate
@@ -18,118 +22,79 @@ from tasks.clear_sky import clear_sky
 from tasks.cloud_index import cloud_index
 from tasks.download import download
 from tasks.irradiance import Irradiances, irradiance
+from tasks.logbook import Logbook
 from tasks.publish import publish
 from tasks.reference import reference
 from tasks.run import Run
-from tasks.step import StepResult, show_failures
+from tasks.step import StepResult
 
 Result = TypeVar("Result")
-#: One computes while the other is at a gate. Each holds a full share of memory on every worker.
-_PIECES_AT_ONCE = 2
-#: One is taken in, one retrieved and one committed. There are more if a span has too few tiles for the workers.
-_SPANS_AT_ONCE = 3
 
 
-def take_in(run: Run, days: Mapping[date, Reason], *after: StepResult) -> StepResult:
-    downloads = download(run, days, *after)
-    images = calibrate(run, downloads)
-    run.learn(images.value, downloads.failures | images.failures)
-    return images
+def take_in(run: Run, book: Logbook, days: Mapping[date, Reason], *after: StepResult) -> StepResult:
+    downloads = book.enter(download(run, days, *after))
+    return book.enter(calibrate(run, downloads))
 
 
-def retrieve(run: Run, piece: Piece, *after: StepResult) -> Irradiances:
-    ground = reference(run, piece, *after)
-    clouds = cloud_index(run, piece, ground)
-    sky = clear_sky(run, piece)
-    return irradiance(run, piece, clouds, sky)
+def retrieve(run: Run, book: Logbook, piece: Piece, after: StepResult) -> Irradiances:
+    ground = book.enter(reference(run, piece, after))
+    clouds = book.enter(cloud_index(run, piece, ground))
+    clear = book.enter(clear_sky(run, piece))
+    return book.enter(irradiance(run, piece, clouds, clear, book.account))
 
 
-class Production:
-    """Carries out a plan, several spans at once. A span waits for nothing but the images of the spans before it."""
+def produce_span(run: Run, book: Logbook, schedule: Schedule, days: Sequence[date], after: StepResult) -> None:
+    """Retrieve and publish those of a span's days that still need it, now that their images and air are known."""
+    atmospheres = book.enter(atmosphere(run, _still_to_retrieve(book, days))).value
+    wanted = {day: atmospheres[day] for day in _still_to_retrieve(book, list(atmospheres))}
+    if not wanted:
+        return
 
-    def __init__(self, run: Run, planned: StepResult[Plan]) -> None:
-        self._run, self._planned, first_plan = run, planned, planned.value
-        self._to_take_in = run.store.by_span(first_plan.take_in)
-        self._to_produce = run.store.by_span([*first_plan.retrieve, *first_plan.gaps, *first_plan.impossible])
-        self._is_taken_in = {start: threading.Event() for start in self._to_take_in}
-        self._room = threading.Semaphore(max(_PIECES_AT_ONCE, run.workers.count // len(run.store.tiles) + 1))
+    span = Span.of(run.store.work, run.domain.recipe, book.account.facts.images, wanted)
+    pieces = schedule.each_piece(span, lambda piece: retrieve(run, book, piece, after))
+    book.enter(publish(run, span, pieces, book.account))
 
-    def carry_out(self) -> None:
-        starts = sorted(self._to_take_in.keys() | self._to_produce.keys())
-        workers = self._run.workers
-        if self._run.domain.config.atmosphere.cams:
-            self._run.cams.expect(self._planned.value.retrieve)
-        side_by_side(self._span, starts, _SPANS_AT_ONCE + workers.count // len(self._run.store.tiles), workers)
 
-    def _span(self, start: date) -> None:
-        run, days, after = self._run, self._to_produce.get(start, []), self._planned
+def carry_out(run: Run, book: Logbook, plan: StepResult[Plan]) -> None:
+    """Do a plan's work, span by span. Only a fatal error ends it: any other fails the days of its span."""
+    schedule = Schedule(plan.value, run.store, run.domain.recipe, run.workers)
+    if run.cams:
+        run.cams.expect(plan.value.retrieve)
+
+    def take_in_span(days: Mapping[date, Reason]) -> StepResult:
+        return take_in(run, book, days, plan)
+
+    def finish_span(days: list[date], taken_in: StepResult | None) -> None:
         try:
-            if start in self._to_take_in:
-                after = take_in(run, {day: self._planned.value.take_in[day] for day in self._to_take_in[start]}, after)
-        except BaseException:
-            run.workers.stop()  # or later spans would go without these days, and not know
-            raise
-        finally:
-            self._is_taken_in.get(start, threading.Event()).set()
-        for earlier in self._is_taken_in.keys() & run.store.by_span(run.domain.recipe.with_history(days)).keys():
-            while not self._is_taken_in[earlier].wait(timeout=1):
-                run.workers.check()
-        run.workers.check()
-        try:
-            with_work_restored(run, functools.partial(self._produce, days, after))
+            with_work_restored(run, book, functools.partial(produce_span, run, book, schedule, days, taken_in or plan))
         except FatalError:
             raise
         except Exception as error:
-            show_failures(
-                run, "retrieval", StepResult(None, dict.fromkeys(set(days) - run.gaps.keys(), explained(error)))
-            )
-        self._keep_account(days)
+            struck = [day for day in days if day not in book.account.gaps]
+            book.note(Learned(failures=dict.fromkeys(struck, Failure.of(error))), step="retrieval")
+        book.account.write_notes(run.store.records, days)
 
-    def _produce(self, days: list[date], after: StepResult) -> None:
-        run = self._run
-        airs = atmosphere(run, list(self._plan_again(days).retrieve))
-        run.facts.atmospheres |= {day: air.digest() for day, air in airs.items()}
-        if wanted := self._plan_again(airs).retrieve:
-            span = Span.of(run.store.work, run.domain.recipe, run.facts.images, {day: airs[day] for day in wanted})
-            pieces = span.pieces(run.workers.count)
-            publish(
-                run, span, side_by_side(functools.partial(self._piece, after), pieces, _PIECES_AT_ONCE, run.workers)
-            )
-
-    def _piece(self, after: StepResult, piece: Piece) -> Irradiances:
-        with self._room:
-            result = retrieve(self._run, piece, after)
-        self._run.advance("retrieved", len(piece.span.days) * len(piece.tiles) / piece.of_tiles)
-        return result
-
-    def _plan_again(self, days: Iterable[date]) -> Plan:
-        """With what is now known: scenes that looked new may have changed nothing, or have been of no use."""
-        run = self._run
-        again = plan([day for day in days if day not in run.failures], run.facts, run.domain.recipe, run.request.forced)
-        run.gaps |= again.gaps
-        run.unchanged.update(again.unchanged)
-        show_failures(run, "calibration", StepResult(None, again.impossible))
-        return again
-
-    def _keep_account(self, days: list[date]) -> None:
-        run, records = self._run, self._run.store.records
-        gaps = {day: run.gaps[day] for day in days if day in run.gaps}
-        noted = records.notes("gap", gaps)
-        records.note("gap", {day: reason for day, reason in gaps.items() if noted.get(day) != reason})
-        records.note("failed", {day: run.failures[day] for day in days if day in run.failures})
-        records.forget("gap", run.published.intersection(days))
+    schedule.each_span(take_in_span, finish_span)
 
 
-def with_work_restored(run: Run, attempt: Callable[[], Result]) -> Result:
-    """Days whose objects in `work/` prove to be missing or wrong are taken in again, once each."""
+def with_work_restored(run: Run, book: Logbook, attempt: Callable[[], Result]) -> Result:
+    """Make an attempt. Days whose objects in `work/` prove to be missing or wrong are taken in again, once each."""
     restored: set[date] = set()
     while True:
         try:
             return attempt()
         except LostWorkError as error:
-            if not (lost := error.days - restored):
+            lost = error.days - restored
+            if not lost:
                 raise
-            run.tell(f"{error} Taking {days_text(lost)} in again.")
-            run.facts.lost_work |= lost
-            take_in(run, dict.fromkeys(sorted(lost), "damaged"))
+            run.announce(f"{error} Taking {days_text(lost)} in again.")
+            book.note(Learned(lost_work=lost))
+            take_in(run, book, dict.fromkeys(sorted(lost), "damaged"))
             restored |= lost
+
+
+def _still_to_retrieve(book: Logbook, days: Sequence[date]) -> list[date]:
+    plan = book.account.plan(days)
+    # A day is impossible for lack of usable images, which is the calibration's finding.
+    book.note(learned_from(plan), step="calibration")
+    return list(plan.retrieve)

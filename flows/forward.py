@@ -1,32 +1,33 @@
 """The `nowcast` and `forecast` flows."""
 
+import contextlib
 import functools
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, date, datetime, timedelta
 
 from prefect import flow
 
+from flows import outcome
 from flows.chain import take_in, with_work_restored
 from flows.options import FLOW_OPTIONS, name_run
-from flows.outcome import summarised, warn_of_missing_history
-from flows.progress import progress
+from flows.progress import with_progress
 from schemas.forecast import FORECAST, MAX_FORECAST_VALUES, NOWCAST
 from schemas.loading import load_config
 from sunfield.atmosphere.fields import AtmosphereInputs
-from sunfield.engine.live import forget_earlier_images
+from sunfield.engine.account import Learned
+from sunfield.engine.live import forget_earlier_images, newest_usable_frame
 from sunfield.engine.pieces import Piece, Span
-from sunfield.engine.plan import Plan, plan
-from sunfield.engine.steps import Variables
+from sunfield.engine.plan import Plan, Request
 from sunfield.errors import SunfieldError
-from sunfield.imagery.frames import Frame
 from sunfield.imagery.scenes import WITHHELD_ADVICE
-from sunfield.physics.geometry import cos_to_sun, sun_directions
+from sunfield.retrieval.products import Variables
 from sunfield.retrieval.variables import Variable
 from sunfield.store.forecasts import ForecastProduct
 from tasks.atmosphere import atmosphere
-from tasks.domain import Domain, Request
-from tasks.gate import GateError, without_data
+from tasks.domain import Domain
+from tasks.gate import GateError, lack_of_data, learned_at
+from tasks.logbook import Logbook
 from tasks.publish_forecast import publish_forecast
 from tasks.reference import reference
 from tasks.run import Run, open_run
@@ -48,80 +49,44 @@ def nowcast(config: str, at: datetime | None = None, store: str | None = None) -
     at = _in_utc(at)
     domain = Domain(load_config(config, store), until=at)
     name_run(f"nowcast {at:%Y-%m-%d %H:%M}")
-    day, oldest = domain.calendar.day_of(at), at - timedelta(minutes=domain.method.max_gap_minutes)
+    day = domain.calendar.day_of(at)
     product = _product(domain, "nowcast", range(0, HORIZON_MINUTES + 1, domain.calendar.slot_minutes), NOWCAST)
-    holdings, is_lit = domain.check_inputs(), [_is_lit(domain, time) for time in (oldest, at)]
-    if not any(is_lit):
+    holdings = domain.check_inputs()
+
+    # A usable image may be as old as `oldest`. One must exist only if it has been day for all of that time.
+    oldest = at - timedelta(minutes=domain.method.max_gap_minutes)
+    is_sunlit = [domain.recipe.is_sunlit_at(time) for time in (oldest, at)]
+    if not any(is_sunlit):
         return None
+    needs_data = all(is_sunlit)
+
     domain.store.create()
-    with (
-        open_run(domain, Request([day])) as run,
-        summarised(run, "sunfield-forecast"),
-        run.turn("nowcast") as ticket,
-    ):
-        images = take_in(run, {day: "new"})
-        _raise_failure(run, day)
+    with _forward_run(domain, day) as (run, book), run.product_lock("nowcast") as ticket:
+        images = take_in(run, book, {day: "new"})
+        _raise_failure(book, day)
         forget_earlier_images(domain.store.work, ticket)
-        frames = _usable_frames(run, day)
-        if not frames or (init := domain.calendar.stamp(day, max(frames))) < oldest:
-            if not all(is_lit):
+
+        newest = newest_usable_frame(domain.store.work, day, book.account.facts.images.get(day))
+        if newest is None or newest.stamp < oldest:
+            if not needs_data:
                 return None
-            cause = WITHHELD_ADVICE if WITHHELD_ADVICE in run.warnings else holdings
+            cause = WITHHELD_ADVICE if WITHHELD_ADVICE in book.account.warnings else holdings
             raise SunfieldError(f"There is no usable image from {oldest:%Y-%m-%d %H:%M} to {at:%H:%M} UTC. {cause}")
-        _take_in_history(run, day)
-        airs = atmosphere(run, [day])
-        _raise_failure(run, day)
-        indices = with_work_restored(run, functools.partial(_move_clouds, run, airs, product, all(is_lit), images))
-        tiles = nowcast_irradiance(run, init, product.leads_minutes, indices, airs[day])
-        record = {"newest_image": frames[max(frames)].time.isoformat(), "atmosphere": airs[day].origins()}
-        publish_forecast(run, init, product, tiles, record, ticket, all(is_lit))
-    _show_warnings(run)
+        init = newest.stamp
+
+        _take_in_history(run, book, day)
+        atmospheres = book.enter(atmosphere(run, [day])).value
+        _raise_failure(book, day)
+
+        move_clouds = functools.partial(_move_clouds, run, book, atmospheres, product, needs_data, images)
+        indices = with_work_restored(run, book, move_clouds)
+        tiles = book.enter(nowcast_irradiance(run, init, product.leads_minutes, indices, atmospheres[day]))
+
+        record = {"newest_image": newest.time.isoformat(), "atmosphere": atmospheres[day].origins()}
+        book.enter(publish_forecast(run, init, product, tiles, record, ticket, needs_data))
+        _raise_failure(book, day, GateError)
+    _show_warnings(book)
     return init
-
-
-def _show_warnings(run: Run) -> None:
-    """On a terminal: these flows return no summary."""
-    for warning in run.warnings:
-        logging.getLogger("sunfield").info("Warning: %s", warning)
-
-
-def _is_lit(domain: Domain, time: datetime) -> bool:
-    return cos_to_sun(sun_directions(time.timestamp()), domain.grid.outline().up).max() >= domain.method.min_cos_zenith
-
-
-def _raise_failure(run: Run, day: date) -> None:
-    if day in run.failures:
-        raise SunfieldError(run.failures[day])
-
-
-def _usable_frames(run: Run, day: date) -> dict[int, Frame]:
-    index = run.store.work.read_indexes({day: run.facts.images[day]})[day] if day in run.facts.images else None
-    return {slot: index.frames[slot] for slot in index.usable} if index else {}
-
-
-def _take_in_history(run: Run, day: date) -> None:
-    """What the store lacks of it. The daily run looks for late images."""
-    survey, history = run.domain.survey(), run.domain.recipe.history(day)[:-1]
-    survey.add_images(run.facts, history, listed=history, late=False)
-    survey.check_work(run.facts, [day])
-    wanted = Plan(take_in=plan([day], run.facts, run.domain.recipe).take_in)
-    with progress(run, wanted):
-        if wanted.take_in:
-            take_in(run, wanted.take_in)
-    warn_of_missing_history(run, [day])
-
-
-def _move_clouds(
-    run: Run, airs: Mapping[date, AtmosphereInputs], product: ForecastProduct, needs_data: bool, images: StepResult
-) -> StepResult[Variables]:
-    from tasks.nowcast import cloud_motion
-
-    (day,), tiles = airs, run.store.tiles
-    piece = Piece(Span.of(run.store.work, run.domain.recipe, run.facts.images, airs), tiles, 0, len(tiles))
-    ground = reference(run, piece, images)
-    if fault := run.failures.get(day) or without_data(run, day, ["reference"] * needs_data):
-        raise GateError(fault)
-    return cloud_motion(run, piece, ground, product.leads_minutes)
 
 
 @flow(name="forecast", **FLOW_OPTIONS)
@@ -136,37 +101,101 @@ def forecast(config: str, at: datetime | None = None, store: str | None = None) 
     from sunfield.forecast.afsol import LEAD_HOURS
     from tasks.forecast import aerosol_forecast, forecast_irradiance, weather_model
 
-    domain, at = Domain(load_config(config, store)), _in_utc(at)
+    at = _in_utc(at)
+    domain = Domain(load_config(config, store))
     init = at.replace(minute=0, second=0, microsecond=0)
     name_run(f"forecast {init:%Y-%m-%d %H:%M}")
+    day = domain.calendar.day_of(init)
     product = _product(domain, "forecast", [60 * hour for hour in LEAD_HOURS], FORECAST)
-    with open_run(domain, Request([domain.calendar.day_of(at)])) as run, summarised(run, "sunfield-forecast"):
-        model = weather_model(run, init)
-        air = aerosol_forecast(run, init)
-        tiles = forecast_irradiance(run, init, at, model, air)
+
+    with _forward_run(domain, day) as (run, book):
+        model = book.enter(weather_model(run, init))
+        air = book.enter(aerosol_forecast(run, init))
+        tiles = book.enter(forecast_irradiance(run, init, at, model, air))
+
         record = {
             "weather_model": model.value.origin.rpartition("/")[2],
             "run": model.value.start.isoformat(),
             "atmosphere": air.value.origins(),
         }
+        has_daylight = any(tile["ghi_clear"].any() for tile in tiles.value)
         domain.store.create()
-        with run.turn("forecast") as ticket:
-            publish_forecast(
-                run, init, product, tiles, record, ticket, any(tile["ghi_clear"].any() for tile in tiles.value)
-            )
-    _show_warnings(run)
+        with run.product_lock("forecast") as ticket:
+            book.enter(publish_forecast(run, init, product, tiles, record, ticket, has_daylight))
+        _raise_failure(book, day, GateError)
+    _show_warnings(book)
     return init
 
 
+@contextlib.contextmanager
+def _forward_run(domain: Domain, day: date) -> Iterator[tuple[Run, Logbook]]:
+    with open_run(domain, Request([day])) as run:
+        book = Logbook(run)
+        with outcome.summarised(book, "sunfield-forecast"):
+            yield run, book
+
+
+def _take_in_history(run: Run, book: Logbook, day: date) -> None:
+    """Take in the days of history that the store lacks. Late images are left to the daily run."""
+    survey = run.domain.survey()
+    earlier_days = run.domain.recipe.history(day)[:-1]
+    facts = survey.with_images(book.account.facts, earlier_days, to_list=earlier_days, looks_for_late_images=False)
+    book.note(Learned(facts=survey.with_lost_work(facts, [day])))
+
+    wanted = book.account.plan([day]).take_in
+    if wanted:
+        with with_progress(run, Plan(take_in=wanted)) as watched_run:
+            take_in(watched_run, book, wanted)
+    book.note(outcome.missing_history(book.account, [day]))
+
+
+def _move_clouds(
+    run: Run,
+    book: Logbook,
+    atmospheres: Mapping[date, AtmosphereInputs],
+    product: ForecastProduct,
+    needs_data: bool,
+    after: StepResult,
+) -> StepResult[Variables]:
+    from tasks.nowcast import cloud_motion
+
+    (day,) = atmospheres
+    span = Span.of(run.store.work, run.domain.recipe, book.account.facts.images, atmospheres)
+    piece = Piece(span, run.store.tiles)
+
+    ground = book.enter(reference(run, piece, after))
+    without_data = lack_of_data(book.account, day, ["reference"])
+    if needs_data and without_data:
+        book.note(learned_at([without_data]), step=ground.step)
+    _raise_failure(book, day, GateError)
+
+    return book.enter(cloud_motion(run, piece, ground, product.leads_minutes))
+
+
+def _raise_failure(book: Logbook, day: date, error: type[SunfieldError] = SunfieldError) -> None:
+    if day in book.account.failures:
+        raise error(book.account.failures[day])
+
+
+def _show_warnings(book: Logbook) -> None:
+    """Repeat the warnings on the terminal, since these flows return no summary that would hold them."""
+    for warning in book.account.warnings:
+        logging.getLogger("sunfield").info("Warning: %s", warning)
+
+
 def _in_utc(at: datetime | None) -> datetime:
-    return datetime.now(UTC) if at is None else at.replace(tzinfo=at.tzinfo or UTC).astimezone(UTC)
+    if at is None:
+        return datetime.now(UTC)
+    if at.tzinfo is None:
+        return at.replace(tzinfo=UTC)
+    return at.astimezone(UTC)
 
 
 def _product(
     domain: Domain, name: str, leads_minutes: Sequence[int], variables: Mapping[str, Variable]
 ) -> ForecastProduct:
-    if domain.grid.whole.size > (most := MAX_FORECAST_VALUES // len(leads_minutes)):
-        raise SunfieldError(
-            f"The grid has {domain.grid.whole.size:,} cells, and a {name} at most {most:,}. Use a smaller one."
-        )
+    cells = domain.grid.whole.size
+    most_cells = MAX_FORECAST_VALUES // len(leads_minutes)
+    if cells > most_cells:
+        raise SunfieldError(f"The grid has {cells:,} cells, and a {name} at most {most_cells:,}. Use a smaller one.")
     return ForecastProduct(domain.store.products["slots"], name, leads_minutes, variables)

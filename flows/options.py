@@ -17,7 +17,7 @@ FLOW_OPTIONS: dict[str, Any] = {
 
 
 def name_run(name: str) -> None:
-    """For a name that depends on the configuration, and not on the parameters alone."""
+    """Rename the running flow, for a name that depends on the configuration and not on the parameters alone."""
     context = FlowRunContext.get()
     assert context and context.flow_run
     context.client.set_flow_run_name(context.flow_run.id, name)

@@ -1,5 +1,6 @@
 """The `verify` flow."""
 
+from collections.abc import Sequence
 from datetime import date
 
 import pandas as pd
@@ -11,10 +12,14 @@ from flows.production import produce
 from flows.summary import RunError, markdown_sections
 from schemas.loading import load_config
 from sunfield.days import days_text, period_text
+from sunfield.engine.audit import AuditReport
+from sunfield.engine.plan import Request
+from sunfield.engine.verify import Fault
 from sunfield.errors import SunfieldError
-from tasks.domain import Domain, Request
-from tasks.run import open_run
-from tasks.verify import Findings, check_products, mend_derived
+from tasks.domain import Domain
+from tasks.run import Run, open_run
+from tasks.step import StepResult
+from tasks.verify import check_products, mend_derived
 
 
 class DamageError(SunfieldError):
@@ -39,39 +44,61 @@ def verify(
         repair: Compute the damaged days again, with today's settings.
     """
     domain = Domain(load_config(config, store))
-    days, obstacle = domain.days_to_verify(start, end), ""
+    days = domain.days_to_verify(start, end)
     name_run(f"verify {period_text(days)}")
+
+    remedy = "Restore the objects, or add --repair."
     with open_run(domain, Request(days)) as run:
-        first = last = check_products(run, days)
-        if repair and first.value.faults():
-            domain.store.create()
-            obstacle = _compute_again(domain, sorted({fault.day for fault in first.value.days}), config)
-            last = check_products(run, days) if first.value.days else first
-            if last.value.months or last.value.metadata:
-                mend_derived(run, days, last)
-                last = check_products(run, days)
-        run.tell(_extent(first.value))
-    left = last.value.faults()
-    rows = [(*vars(fault).values(), fault not in left) for fault in sorted({*first.value.faults(), *left})]
-    table = pd.DataFrame(rows, columns=["day", "product", "problem", "repaired"])
-    sections = {"Checked": pd.DataFrame({"extent": [_extent(first.value)]}), "Faults": table}
-    create_markdown_artifact(markdown_sections(sections), key="sunfield-verify", description=period_text(days))
-    if left:
-        remedy = obstacle if repair else "Restore the objects, or add --repair."
-        raise DamageError(f"The products are damaged for {days_text((each.day for each in left), 20)}. {remedy}", table)
+        found = check_products(run, days)
+        remaining = found
+        if repair and found.value.faults():
+            remaining, remedy = _repair(run, found, config)
+        extent = _extent(found.value)
+        run.announce(extent)
+
+    unrepaired = remaining.value.faults()
+    table = _fault_table(found.value.faults(), unrepaired)
+    markdown = markdown_sections({"Checked": pd.DataFrame({"extent": [extent]}), "Faults": table})
+    create_markdown_artifact(markdown, key="sunfield-verify", description=period_text(days))
+
+    if unrepaired:
+        damaged_days = days_text([fault.day for fault in unrepaired], most_runs=20)
+        raise DamageError(f"The products are damaged for {damaged_days}. {remedy}", table)
     return table
 
 
-def _compute_again(domain: Domain, days: list[date], config: str) -> str:
-    """Return why that failed, if it did."""
-    try:
-        if days:
-            produce(domain, Request(days), config)
-    except RunError as error:
-        return str(error)
-    return ""
+def _repair(run: Run, found: StepResult[AuditReport], config: str) -> tuple[StepResult[AuditReport], str]:
+    """Mend the days, and then what is derived from them. Return a new check, and why a day failed if one did."""
+    run.store.create()
+    days = run.request.days
+    report = found
+    obstacle = ""
+
+    damaged_days = sorted({fault.day for fault in found.value.days})
+    if damaged_days:
+        try:
+            produce(run.domain, Request(damaged_days), config)
+        except RunError as error:
+            obstacle = str(error)
+        report = check_products(run, days)
+
+    if report.value.months or report.value.metadata:
+        mend_derived(run, days, report)
+        report = check_products(run, days)
+    return report, obstacle
 
 
-def _extent(findings: Findings) -> str:
-    older = f" The {findings.unsummed} from Sunfield 0.1 have no checksums, so another run's values would pass."
-    return f"Published days checked: {findings.checked}.{older * bool(findings.unsummed)}"
+def _fault_table(found: Sequence[Fault], unrepaired: Sequence[Fault]) -> pd.DataFrame:
+    faults = sorted({*found, *unrepaired})
+    rows = [(fault.day, fault.product, fault.problem, fault not in unrepaired) for fault in faults]
+    return pd.DataFrame(rows, columns=["day", "product", "problem", "repaired"])
+
+
+def _extent(report: AuditReport) -> str:
+    text = f"Published days checked: {report.days_checked}."
+    if report.days_without_checksums:
+        text += (
+            f" The {report.days_without_checksums} from Sunfield 0.1 have no checksums, "
+            "so another run's values would pass."
+        )
+    return text

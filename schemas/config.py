@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
@@ -13,7 +13,7 @@ from schemas.sources import SourceConfig, source_class
 from schemas.stations import StationConfig, ValidationConfig
 from sunfield.days import Calendar, solar_utc_offset
 from sunfield.engine.plan import Recipe
-from sunfield.retrieval.settings import GridSettings
+from sunfield.retrieval.settings import GridSettings, MethodName, SlotMinutes, UtcOffsetHours, check_atmosphere_is_used
 from sunfield.store.labels import Label
 from sunfield.store.objects import as_json
 from sunfield.store.records import DaySettings
@@ -79,9 +79,9 @@ class Config(Section):
     name: str | None = Field(None, min_length=1, max_length=80)
     store: StoreUrl
     start: Day
-    slot_minutes: int = Field(ge=1, le=60)
-    utc_offset: Annotated[int, Field(ge=-12, le=14)] | None = None
-    method: Literal["sunfield", "satellight"] = "sunfield"
+    slot_minutes: SlotMinutes
+    utc_offset: UtcOffsetHours | None = None
+    method: MethodName = "sunfield"
     spectral: bool = False
     grid: GridConfig
     source: SourceConfig
@@ -100,13 +100,6 @@ class Config(Section):
     def _of_its_kind(cls, table: Any, info: ValidationInfo) -> SourceConfig:
         return source_class(table).model_validate(table, context=info.context)
 
-    @field_validator("slot_minutes")
-    @classmethod
-    def _divides_an_hour(cls, minutes: int) -> int:
-        if 60 % minutes:
-            raise ValueError("it must divide an hour, as 5, 10, 15 and 30 do")
-        return minutes
-
     @field_validator("start")
     @classmethod
     def _in_the_satellite_era(cls, start: date) -> date:
@@ -121,11 +114,7 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _models_agree(self) -> Self:
-        clear_sky = self.retrieval.build(self.method).clear_sky
-        if clear_sky != "lookup" and self.atmosphere.model_fields_set:
-            raise ValueError(
-                f'the clear sky "{clear_sky}" ignores [atmosphere]; remove it, or set clear_sky = "lookup"'
-            )
+        check_atmosphere_is_used(self.retrieval.build(self.method), self.atmosphere)
         return self
 
     @property

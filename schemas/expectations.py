@@ -35,6 +35,7 @@ RULES = {
 
 @functools.cache
 def suite(gate: str) -> Any:
+    """Return a gate's rules as an ExpectationSuite."""
     from great_expectations import ExpectationSuite
     from great_expectations.expectations import ExpectColumnValuesToBeBetween
 

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from schemas.config import Config
 from sunfield.errors import SunfieldError
+from sunfield.retrieval.settings import problem_text
 from sunfield.store.location import store_url
 from sunfield.tables.text import read_text
 
@@ -89,13 +90,7 @@ def _describe_problem(error: Any) -> str:
         return f"{key} is missing; add it (`sunfield init` writes an example)."
     if error["type"] == "tuple_type":
         return f"{key} must be a list of tables; write [[{key}]] with double brackets."
-
-    message = error["msg"].removeprefix("Value error, ").replace("Input should", "it must")
-    if not message.endswith(("?", ".")):
-        message += "."
-    if not key:
-        return message
-    return f"{key}: {message}"
+    return problem_text(key, error["msg"])
 
 
 def _dotted_key(location: tuple[int | str, ...]) -> str:

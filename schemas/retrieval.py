@@ -9,10 +9,12 @@ from sunfield.retrieval.settings import AtmosphereConstants, MethodSettings
 
 
 class MethodConfig(Section, MethodSettings):
-    """Whatever is not set comes from the domain's `method`."""
+    """The `[retrieval]` table. Whatever is not set comes from the domain's `method`."""
 
 
 class AtmosphereConfig(Section, AtmosphereConstants):
+    """The `[atmosphere]` table: a source of fields, and constants that override it."""
+
     cams: bool = False
     path: LocalPath | None = None
 
@@ -23,6 +25,14 @@ class AtmosphereConfig(Section, AtmosphereConstants):
         return self
 
     def describe(self) -> str:
-        origins = ["CAMS"] * self.cams + [f"files ({self.path.name})" if self.path else ""]
+        """Return where the atmosphere comes from, for the products' attributes."""
+        origins = []
+        if self.cams:
+            origins.append("CAMS")
+        if self.path:
+            origins.append(f"files ({self.path.name})")
         origins += [f"{name} = {value:g}" for name, value in self.constants.items()]
-        return "; ".join([*filter(None, origins), "otherwise Sunfield's default"]).removeprefix("otherwise ")
+
+        if not origins:
+            return "Sunfield's default"
+        return "; ".join([*origins, "otherwise Sunfield's default"])

@@ -1,39 +1,54 @@
 """The state of the cloud-free air on some days."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 from sunfield.atmosphere.fields import AtmosphereInputs
 from sunfield.days import days_by_reason, days_text
+from sunfield.engine.account import Learned
+from sunfield.engine.schedule import each_day
 from sunfield.remote.retry import DownloadError
 from tasks.run import Run
 from tasks.step import StepResult, step
 
+Atmospheres = StepResult[dict[date, AtmosphereInputs]]
 
-def atmosphere(run: Run, days: Sequence[date]) -> dict[date, AtmosphereInputs]:
-    """Of those days that did not fail. It is a task only where there is something to read."""
+
+def atmosphere(run: Run, days: Sequence[date]) -> Atmospheres:
+    """Return the atmosphere of each day that does not fail. This is a task only if there is something to read."""
     settings = run.domain.config.atmosphere
-    if not (days and (settings.cams or settings.path)):
-        return dict.fromkeys(days, AtmosphereInputs(constants=settings.constants))
-    return _atmosphere(run, days).value
+    if days and (settings.cams or settings.path):
+        return _read_atmosphere(run, days)
+    atmospheres = dict.fromkeys(days, AtmosphereInputs(constants=settings.constants))
+    return StepResult(atmospheres, Learned(atmospheres=_digests(atmospheres)))
 
 
 @step("atmosphere")
-def _atmosphere(run: Run, days: Sequence[date]) -> StepResult[dict[date, AtmosphereInputs]]:
-    """The default stands in where there is nothing. Such a day is stale until the real atmosphere can be had."""
-    settings, causes = run.domain.config.atmosphere, {}
+def _read_atmosphere(run: Run, days: Sequence[date]) -> Atmospheres:
+    """Let the default stand in where there is nothing. Such a day is stale until the real atmosphere can be had."""
+    constants = run.domain.config.atmosphere.constants
 
-    def of_day(day: date) -> AtmosphereInputs:
+    def read_day(day: date) -> tuple[AtmosphereInputs, str]:
+        """Return the day's atmosphere, and why it has no fields, should that be so."""
         try:
-            if not settings.cams:
-                return run.domain.air_on(day)
-            return AtmosphereInputs(tuple(run.cams.on(day, run.domain.until)), settings.constants)
+            if run.cams:
+                found = AtmosphereInputs(tuple(run.cams.on(day, run.domain.until)), constants)
+            else:
+                found = run.domain.atmosphere_from_files(day)
         except DownloadError as error:
-            causes[day] = str(error).rstrip(".")
-            return AtmosphereInputs(constants=settings.constants)
+            return AtmosphereInputs(constants=constants), str(error).rstrip(".")
+        return found, "it has nothing for then"
 
-    airs, failures = run.each_day(of_day, days)
-    lacking = {day: causes.get(day, "it has nothing for then") for day, air in airs.items() if not air.fields}
-    for cause, those in days_by_reason(lacking).items():
-        run.warn(f"{days_text(those)}: the default atmosphere stands in for the configured one, as {cause}.")
-    return StepResult(airs, failures)
+    results, failures = each_day(read_day, days, run.workers)
+
+    atmospheres = {day: found for day, (found, _) in results.items()}
+    causes = {day: cause for day, (found, cause) in results.items() if not found.fields}
+    warnings = [
+        f"{days_text(lacking)}: the default atmosphere stands in for the configured one, as {cause}."
+        for cause, lacking in days_by_reason(causes).items()
+    ]
+    return StepResult(atmospheres, Learned(atmospheres=_digests(atmospheres), failures=failures, warnings=warnings))
+
+
+def _digests(atmospheres: Mapping[date, AtmosphereInputs]) -> dict[date, str]:
+    return {day: found.digest() for day, found in atmospheres.items()}

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from schemas.config import Config
-from sunfield.engine.workers import open_workers
+from sunfield.engine.cluster import open_workers
 from sunfield.errors import SunfieldError, explained
+from sunfield.grid import Grid
 from sunfield.imagery.agency.archive import Archive
 from sunfield.imagery.frames import FRAME_RULES, Frame, broken_rules, frame_table
 from sunfield.imagery.scenes import VISIBLE, Scene, Source, Unreadable
@@ -25,18 +26,24 @@ from tasks.domain import Domain
 
 PATIENCE_SECONDS = 50.0
 _SCANS_TRIED = 3
+#: Of a source of files, only the last so many scenes are considered.
+_MOST_SCENES = 10_000
+#: A scan is tried only if the sun is at least this high somewhere on the grid.
+_LEAST_COS_ZENITH = 0.1
 
 
 class Finding(NamedTuple):
-    """A check that is not `finished` still has a thread waiting for it."""
+    """The outcome of one check."""
 
     name: str
     passed: bool
     text: str
+    #: A check that is not finished still has a thread waiting for it.
     finished: bool = True
 
 
 def run_checks(config: Config, day: date | None = None) -> Iterator[Finding]:
+    """Run every check at once, and yield their findings in order. `day` is the day on which a scan is tried."""
     checks: dict[str, Callable[[], str]] = {
         "credentials": functools.partial(_credentials, config),
         "scan": functools.partial(_scan, config, day),
@@ -48,27 +55,29 @@ def run_checks(config: Config, day: date | None = None) -> Iterator[Finding]:
 
     def attempt(name: str) -> None:
         try:
-            findings[name] = Finding(name, True, checks[name]())
+            findings[name] = Finding(name, passed=True, text=checks[name]())
         except Exception as error:
-            findings[name] = Finding(name, False, " ".join(explained(error).split()))
+            findings[name] = Finding(name, passed=False, text=" ".join(explained(error).split()))
 
-    threads = {
-        name: threading.Thread(target=attempt, args=(name,), name=f"check {name}", daemon=True) for name in checks
-    }
-    for thread in threads.values():
-        thread.start()
+    # A service that never answers must not keep the process alive, so these are daemons.
+    threads = {}
+    for name in checks:
+        threads[name] = threading.Thread(target=attempt, args=(name,), name=f"check {name}", daemon=True)
+        threads[name].start()
+
     deadline = time.monotonic() + PATIENCE_SECONDS
+    no_answer = f"There was no answer in {PATIENCE_SECONDS:.0f} s. Check the network and the address."
     for name, thread in threads.items():
         thread.join(max(0.0, deadline - time.monotonic()))
-        late = f"There was no answer in {PATIENCE_SECONDS:.0f} s. Check the network and the address."
-        yield findings.get(name) or Finding(name, False, late, finished=False)
+        yield findings.get(name, Finding(name, passed=False, text=no_answer, finished=False))
 
 
 def _credentials(config: Config) -> str:
     if config.source.kind != "eumetsat":
         return "The images need no account."
-    source, now = config.source.build(config.grid.build()), datetime.now(UTC)
+    source = config.source.build(config.grid.build())
     source.holdings()
+    now = datetime.now(UTC)
     source.scenes(now - timedelta(minutes=1), now)
     return "EUMETSAT accepts the key and secret."
 
@@ -77,55 +86,89 @@ def _scan(config: Config, day: date | None) -> str:
     grid = config.grid.build()
     source = config.source.build(grid)
     holdings = source.holdings()
+
     faults = []
-    for scene in _brightest(config, source, day)[:_SCANS_TRIED]:
-        (image,) = [Unreadable(scene.problem)] if scene.problem else source.read([scene])
-        if isinstance(image, Unreadable):
-            faults.append(f"{scene.name}: {image.reason.rstrip('.')}.")
+    for scene in _daylight_scenes(config, source, day)[:_SCANS_TRIED]:
+        try:
+            return _try_scene(source, scene, grid)
+        except _UnusableSceneError as fault:
+            faults.append(str(fault))
+    if faults:
+        raise SunfieldError(faults[0])
+    raise SunfieldError(f"No daylight scan was found. {holdings} Name a day with --date.")
+
+
+class _UnusableSceneError(Exception):
+    """A scene is unreadable, or would be set aside."""
+
+
+def _try_scene(source: Source, scene: Scene, grid: Grid) -> str:
+    if scene.problem:
+        raise _UnusableSceneError(f"{scene.name}: {scene.problem.rstrip('.')}.")
+    (image,) = source.read([scene])
+    if isinstance(image, Unreadable):
+        raise _UnusableSceneError(f"{scene.name}: {image.reason.rstrip('.')}.")
+
+    (cos_zenith,) = cos_to_sun(sun_directions(image.scan.unix_seconds), grid.cells(grid.whole).up)
+    frame = Frame.of(scene, image, pack(image.reflectance, IMAGE_STEPS[VISIBLE]), cos_zenith)
+    broken = broken_rules(frame_table([frame]), FRAME_RULES)
+    if broken:
+        raise _UnusableSceneError(f"{scene.name} is {broken[0]}.")
+
+    share = np.isfinite(image.reflectance).mean()
+    return f"{scene.name} ({scene.time:%Y-%m-%d %H:%M} UTC) was decoded, and covers {share:.0%} of the grid."
+
+
+def _daylight_scenes(config: Config, source: Source, day: date | None) -> list[Scene]:
+    """Return scenes with the highest sun first, and those that are listed as faulty last."""
+    up = config.grid.build().outline(4).up
+    for start, end in _periods_to_try(config, source, day):
+        scenes = source.scenes(start, end)[-_MOST_SCENES:]
+        if not scenes:
             continue
-        cos_zenith = cos_to_sun(sun_directions(image.scan.unix_seconds), grid.cells(grid.whole).up)[0]
-        frame = Frame.of(scene, image, pack(image.reflectance, IMAGE_STEPS[VISIBLE]), cos_zenith)
-        if not (broken := broken_rules(frame_table([frame]), FRAME_RULES)):
-            share = np.isfinite(image.reflectance).mean()
-            return f"{scene.name} ({scene.time:%Y-%m-%d %H:%M} UTC) was decoded, and covers {share:.0%} of the grid."
-        faults.append(f"{scene.name} is {broken[0]}.")
-    raise SunfieldError(faults[0] if faults else f"No daylight scan was found. {holdings} Name a day with --date.")
 
-
-def _brightest(config: Config, source: Source, day: date | None) -> list[Scene]:
-    """Daylight scenes, the highest sun first. An archive is asked for a few days only."""
-    calendar, up = config.calendar, config.grid.build().outline(4).up
-    days = [day] if day else [calendar.yesterday(), calendar.yesterday() - timedelta(days=7), config.start]
-    spans = [calendar.span(each) for each in days]
-    if not (day or isinstance(source, Archive)):
-        spans.append((datetime.min.replace(tzinfo=UTC) + timedelta(days=1), datetime.now(UTC)))
-    for span in spans:
-        if scenes := source.scenes(*span)[-10_000:]:
-            heights = cos_to_sun(sun_directions([scene.time.timestamp() for scene in scenes]), up).max(axis=1)
-            if sunlit := [scenes[number] for number in np.argsort(-heights) if heights[number] > 0.1]:
-                return sorted(sunlit, key=lambda scene: bool(scene.problem))
+        sun = sun_directions([scene.time.timestamp() for scene in scenes])
+        cos_zenith = cos_to_sun(sun, up).max(axis=1)
+        sunlit = [scenes[number] for number in np.argsort(-cos_zenith) if cos_zenith[number] > _LEAST_COS_ZENITH]
+        if sunlit:
+            return sorted(sunlit, key=lambda scene: bool(scene.problem))
     return []
 
 
+def _periods_to_try(config: Config, source: Source, day: date | None) -> list[tuple[datetime, datetime]]:
+    calendar = config.calendar
+    if day:
+        return [calendar.span(day)]
+
+    # An archive is asked for a few days only. Files on a disk may be of any time.
+    yesterday = calendar.yesterday()
+    periods = [calendar.span(each) for each in (yesterday, yesterday - timedelta(days=7), config.start)]
+    if not isinstance(source, Archive):
+        periods.append((datetime.min.replace(tzinfo=UTC) + timedelta(days=1), datetime.now(UTC)))
+    return periods
+
+
 def _atmosphere(config: Config) -> str:
-    grid, settings = config.grid.build(), config.atmosphere
-    if settings.cams:
+    grid = config.grid.build()
+    if config.atmosphere.cams:
         from sunfield.atmosphere.cams import Cams
 
         Cams(grid).check_access()
         return "CAMS accepts the key, and requests for both data sets."
-    if settings.path:
+    if config.atmosphere.path:
         from sunfield.atmosphere.files import AtmosphereFiles
 
-        return AtmosphereFiles(settings.path, grid).holdings()
+        return AtmosphereFiles(config.atmosphere.path, grid).holdings()
     return "Nothing needs fetching."
 
 
 def _store(config: Config) -> str:
     objects = Domain(config).store.objects
     _try_writing(objects)
-    turns = "" if objects.honours_conditions() else " It ignores conditional writes, so runs will take turns."
-    return f"{objects.url} can be written, read and deleted from.{turns}"
+    text = f"{objects.url} can be written, read and deleted from."
+    if not objects.honours_conditions():
+        text += " It ignores conditional writes, so runs will take turns."
+    return text
 
 
 def _try_writing(objects: Objects) -> None:

@@ -2,17 +2,19 @@
 
 import functools
 
-from sunfield.engine.pieces import ByDay, Piece
-from sunfield.engine.steps import Variables, clear_sky_of
+from sunfield.engine.pieces import Piece
+from sunfield.engine.reports import ByDay
+from sunfield.engine.steps import clear_sky_of
 from sunfield.engine.workers import HeldResult
-from tasks.gate import gate_piece
+from sunfield.retrieval.clear_sky import ClearSky
+from tasks.gate import judge_piece
 from tasks.run import Run
 from tasks.step import StepResult, step
 
-ClearSkies = StepResult[list[HeldResult[ByDay[Variables]]]]
+ClearSkies = StepResult[list[HeldResult[ByDay[ClearSky]]]]
 
 
 @step("clear-sky lookup")
 def clear_sky(run: Run, piece: Piece) -> ClearSkies:
     jobs = [functools.partial(clear_sky_of, piece.span, tile) for tile in piece.tiles]
-    return gate_piece(run, "clear sky", run.workers.keep(jobs))
+    return judge_piece("clear sky", run.workers.hold(jobs))

@@ -1,8 +1,8 @@
 """A configuration, made into the things that a run works with. Nothing here needs Prefect."""
 
 import functools
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from typing import Any
 
@@ -13,48 +13,44 @@ from sunfield.atmosphere.fields import AtmosphereInputs
 from sunfield.cache import fingerprint
 from sunfield.days import days_between
 from sunfield.engine import cost
-from sunfield.engine.plan import Facts, Plan
+from sunfield.engine.plan import Facts, Plan, Request
 from sunfield.engine.survey import Survey
 from sunfield.imagery.local_files import NoFilesError
 from sunfield.imagery.scenes import Emptied, Source
 from sunfield.store.domain import DomainStore
 from sunfield.store.location import open_objects
 from sunfield.store.manifest import read_manifest
+from sunfield.store.objects import Objects
 from sunfield.store.products import axis_length, sound_json
 from sunfield.store.retention import Pruned, Pruner
 
 
-@dataclass(frozen=True)
-class Request:
-    """The days that a run is asked for. Those that are `forced` are read and computed again in any case."""
-
-    days: Sequence[date]
-    forced: Collection[date] = ()
-    allow_less_coverage: bool = False
-
-
 class Domain:
-    """With `until`, no later image is seen, and that day's work is kept apart from its full run."""
+    """A configuration with its store opened. Nothing is written until a run creates the store.
+
+    With `until`, no later image is seen, and that day's work is kept apart from its full run. This is for a nowcast.
+    """
 
     def __init__(self, config: Config, until: datetime | None = None) -> None:
         objects = open_objects(config.store)
-        if config.utc_offset is None and config.calendar.utc_offset_hours == 12 and (made := read_manifest(objects)):
-            # Release 0.1.0 put such grids on the other side of the date line.
-            config = config.model_copy(update={"utc_offset": -12}) if made.utc_offset == -12 else config
-        self.config, self.until, self.recipe = config, until, config.recipe()
-        self.grid, self.calendar, self.method = self.recipe.grid, self.recipe.calendar, self.recipe.method
+        self.config = _on_the_stores_side_of_the_date_line(config, objects)
+        self.until = until
+        self.recipe = self.config.recipe()
+        self.grid = self.recipe.grid
+        self.calendar = self.recipe.calendar
+        self.method = self.recipe.method
         self.store = DomainStore.open(
             objects,
             self.grid,
             self.calendar,
             layouts(self.grid, self.calendar, config.name),
-            fingerprint(config.source.calibration()),
-            until and self.calendar.day_of(until),
+            source_settings=fingerprint(config.source.calibration()),
+            live_day=self.calendar.day_of(until) if until else None,
         )
 
     @functools.cached_property
     def source(self) -> Source:
-        """A store that has images can be carried on when all its source files have been deleted."""
+        """Return the source of images. A store that has images can be carried on when all its files are deleted."""
         source = self.config.source.build(self.grid)
         try:
             source.holdings()
@@ -65,81 +61,103 @@ class Domain:
         return source
 
     @functools.cached_property
-    def air_source(self) -> Any:
-        """CAMS or the user's files, for a domain that has either."""
+    def atmosphere_source(self) -> Any:
+        """Return CAMS or the user's files, for a domain that has either."""
         from sunfield.atmosphere.cams import Cams
         from sunfield.atmosphere.files import AtmosphereFiles
 
-        return (
-            AtmosphereFiles(self.config.atmosphere.path, self.grid) if self.config.atmosphere.path else Cams(self.grid)
-        )
+        if self.config.atmosphere.path:
+            return AtmosphereFiles(self.config.atmosphere.path, self.grid)
+        return Cams(self.grid)
 
     def check_inputs(self) -> str:
         """Fail early, and once, if the images or the atmosphere cannot be had. Return what images there are."""
-        holdings, midnight = self.source.holdings(), self.calendar.midnight(self.config.start)
+        holdings = self.source.holdings()
         if self.config.atmosphere.cams:
             from sunfield.atmosphere.jobs import access
 
             access()
         elif self.config.atmosphere.path:
-            self.air_source.between(midnight, midnight)
+            midnight = self.calendar.midnight(self.config.start)
+            self.atmosphere_source.between(midnight, midnight)
         return holdings
 
-    def air_on(self, day: date) -> AtmosphereInputs:
-        """From the user's files."""
-        period = (self.calendar.midnight(day), self.calendar.midnight(day + timedelta(days=1)))
-        return AtmosphereInputs(tuple(self.air_source.between(*period)), self.config.atmosphere.constants).rounded()
+    def atmosphere_from_files(self, day: date) -> AtmosphereInputs:
+        start = self.calendar.midnight(day)
+        fields = self.atmosphere_source.between(start, start + timedelta(days=1))
+        return AtmosphereInputs(tuple(fields), self.config.atmosphere.constants).rounded()
 
     def survey(self) -> Survey:
-        """The user's atmosphere files may have changed under a published day. What CAMS once delivered does not."""
-        atmosphere_of = (lambda day: self.air_on(day).digest()) if self.config.atmosphere.path else None
-        return Survey(self.store, self.recipe, self.source, atmosphere_of)
+        # The user's atmosphere files may have changed under a published day. What CAMS once delivered does not.
+        if not self.config.atmosphere.path:
+            return Survey(self.store, self.recipe, self.source)
+        return Survey(self.store, self.recipe, self.source, lambda day: self.atmosphere_from_files(day).digest())
+
+    def plan(self, request: Request, list_new: bool = False) -> tuple[Facts, Plan]:
+        """Plan a request. Unless `list_new`, an archive is not asked about days that no run has seen."""
+        is_local = self.config.source.kind in ("cf", "satpy")
+        return self.survey().plan(request.days, request.forced, list_new=list_new or is_local)
 
     def backfill_request(self, first: date, last: date, force: bool, allow_less_coverage: bool) -> Request:
         days = days_to_produce(self.config, first, last)
-        return Request(days, frozenset(days if force else ()), allow_less_coverage)
+        forced = frozenset(days) if force else frozenset()
+        return Request(days, forced, allow_less_coverage)
 
     def daily_request(self, day: date | None, force: bool, allow_less_coverage: bool) -> Request:
-        """Without a day: yesterday, and the recent days back to the first that the store has seen."""
-        newest = day or self.calendar.yesterday()
-        request = self.backfill_request(newest, newest, force, allow_less_coverage)
+        """Ask for one day or, without one, for yesterday and the recent days back to the first that has been run."""
         if day:
-            return request
-        records, window = self.store.records, timedelta(days=self.config.schedule.look_back_days)
-        first = min([*records.days("published"), *records.days("gap"), *records.days("failed"), newest])
-        return replace(request, days=days_between(max(first, newest - window), newest))
+            return self.backfill_request(day, day, force, allow_less_coverage)
+
+        yesterday = self.calendar.yesterday()
+        request = self.backfill_request(yesterday, yesterday, force, allow_less_coverage)
+        records = self.store.records
+        first_run = min([*records.days("published"), *records.days("gap"), *records.days("failed"), yesterday])
+        first_recent = yesterday - timedelta(days=self.config.schedule.look_back_days)
+        return replace(request, days=days_between(max(first_run, first_recent), yesterday))
 
     def days_to_verify(self, first: date | None, last: date | None) -> list[date]:
         records = self.store.records
-        touched = [*records.days("published"), *records.days("damaged"), *records.unfinished()]
-        group = sound_json(self.store.objects.read("daily.zarr/zarr.json"))
-        on_axis = self.store.products["daily"].days_in(range(axis_length(group)))
-        return days_to_verify(self.config, sorted({*touched, *on_axis[-1:]}), first, last)
+        known = {*records.days("published"), *records.days("damaged"), *records.unfinished()}
 
-    def prune(self, tell: Callable[[str], None], dry_run: bool = False) -> list[Pruned]:
+        # The time axis may reach beyond the records, if those have been lost.
+        metadata = sound_json(self.store.objects.read("daily.zarr/zarr.json"))
+        days_on_axis = self.store.products["daily"].days_in(range(axis_length(metadata)))
+        known.update(days_on_axis[-1:])
+        return days_to_verify(self.config, sorted(known), first, last)
+
+    def prune(self, announce: Callable[[str], None], dry_run: bool = False) -> list[Pruned]:
         """Delete what is older than `[retention]` keeps."""
-        pruner, kept, today = (
-            Pruner(self.store, tell, dry_run),
-            self.config.retention,
-            self.calendar.yesterday() + timedelta(1),
-        )
+        pruner = Pruner(self.store, announce, dry_run)
+        retention = self.config.retention
+        today = self.calendar.yesterday() + timedelta(days=1)
+
         pruned = []
-        if kept.images_days:
-            in_history = self.method.history_days + self.config.schedule.look_back_days
-            pruned += pruner.images(today - timedelta(kept.images_days), today - timedelta(in_history))
-        for name, days in (("nowcast", kept.nowcast_days), ("forecast", kept.forecast_days)):
-            pruned += pruner.forecasts(name, today - timedelta(days)) if days else []
+        if retention.images_days:
+            # Samples stay for as long as a daily run may need them as history.
+            samples_days = self.method.history_days + self.config.schedule.look_back_days
+            pruned += pruner.images(today - timedelta(days=retention.images_days), today - timedelta(days=samples_days))
+        if retention.nowcast_days:
+            pruned += pruner.forecasts("nowcast", today - timedelta(days=retention.nowcast_days))
+        if retention.forecast_days:
+            pruned += pruner.forecasts("forecast", today - timedelta(days=retention.forecast_days))
         return pruned
 
     def check_room(self, plan: Plan) -> list[str]:
+        """Raise if a plan cannot fit on this machine's disks. Return warnings if it may not."""
         return cost.check_room(self.store, self.recipe, self.source, plan)
 
     def cost_text(self, plan: Plan) -> str:
-        downloaded = cost.traffic(self.store, self.source, plan).download_bytes
-        stored = cost.store_bytes(self.store, self.recipe, self.source, plan)
-        download = f"about {cost.bytes_text(downloaded)}" if downloaded else "nothing"
-        return f"Expected download: {download}. The store will grow by about {cost.bytes_text(stored)}."
+        download_bytes = cost.traffic(self.store, self.source, plan).download_bytes
+        store_bytes = cost.store_bytes(self.store, self.recipe, self.source, plan)
+        download = f"about {cost.bytes_text(download_bytes)}" if download_bytes else "nothing"
+        return f"Expected download: {download}. The store will grow by about {cost.bytes_text(store_bytes)}."
 
-    def plan(self, request: Request, list_new: bool = False) -> tuple[Facts, Plan]:
-        is_local = self.config.source.kind in ("cf", "satpy")
-        return self.survey().plan(request.days, request.forced, list_new or is_local)
+
+def _on_the_stores_side_of_the_date_line(config: Config, objects: Objects) -> Config:
+    """Keep the offset of a store that release 0.1.0 made, which gave some grids -12 hours where today's get +12."""
+    if config.utc_offset is not None or config.calendar.utc_offset_hours != 12:
+        return config
+    manifest = read_manifest(objects)
+    if manifest and manifest.utc_offset == -12:
+        return config.model_copy(update={"utc_offset": -12})
+    return config

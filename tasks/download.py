@@ -1,54 +1,44 @@
 """Find some days' scenes, and fetch those that have not been calibrated yet."""
 
-import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
 from datetime import date
 
-from sunfield.engine import intake
-from sunfield.engine.intake import Download, Earlier, Listing, Order
+from sunfield.engine.account import Learned
+from sunfield.engine.gates import GateResult
+from sunfield.engine.intake import Download, Intake, Order
 from sunfield.engine.plan import Reason
-from tasks.gate import sieve
+from sunfield.engine.schedule import each_day
 from tasks.run import Run
 from tasks.step import StepResult, step
+from tasks.suites import judge
+
+Downloads = StepResult[dict[date, Download]]
 
 #: The downloads of so many spans may be waiting in the cache for their calibration.
 _SPANS_IN_CACHE = 4
 
 
-@dataclass(frozen=True)
-class Downloaded:
-    """With the reasons for which the gate set scenes aside."""
-
-    download: Download
-    rejected: Mapping[int, str]
-
-
 @step("download")
-def download(run: Run, days: Mapping[date, Reason], *after: StepResult) -> StepResult[dict[date, Downloaded]]:
-    domain, work = run.domain, run.store.work
-    variants, roles = work.variants(), list(domain.source.channels)
+def download(run: Run, days: Mapping[date, Reason], *after: StepResult) -> Downloads:
+    intake = intake_of(run)
+    variants = run.store.work.variants()
+    share_of_cache = 1 / (len(days) * _SPANS_IN_CACHE)
 
-    def of_day(day: date) -> Downloaded:
-        is_forced = days[day] == "forced"
-        until = domain.until if day == work.live_day else None
-        order = Order(day, is_forced, forget=run.request.allow_less_coverage and is_forced, until=until)
-        earlier = Earlier.nothing(roles)
-        if day in variants:
-            (earlier,) = run.workers.map(
-                [functools.partial(intake.recall, work, day, variants[day], roles)], lane="decode"
-            )
-        needs_no_source = days[day] == "settings changed" and earlier.record and earlier.is_covered_by(earlier.kept)
-        listing = Listing() if needs_no_source else Listing.of(domain.source, work, day, until)
-        fetched = Download.of(order, listing, earlier)
-        if fetched.to_read and domain.config.compute.scheduler is None:  # a cluster's workers fetch for themselves
-            share = 1 / (len(days) * _SPANS_IN_CACHE)
-            run.workers.map(
-                [functools.partial(domain.source.fetch, list(fetched.to_read.values()), share)], lane="download"
-            )
-        with run.lock:
-            run.download_bytes += sum(scene.download_bytes for scene in fetched.to_read.values())
-        run.advance("fetched", 1)
-        return Downloaded(fetched, sieve(run, "download", day, listing.table()) if listing.scenes else {})
+    def download_day(day: date) -> Download:
+        order = Order(
+            day,
+            reason=days[day],
+            forget=days[day] == "forced" and run.request.allow_less_coverage,
+            until=run.domain.until if day == run.store.work.live_day else None,
+        )
+        result = intake.download(order, variants, share_of_cache)
+        run.advance("fetched", 1, result.download_bytes)
+        return result
 
-    return StepResult(*run.each_day(of_day, list(days)))
+    downloads, failures = each_day(download_day, list(days), run.workers)
+    gates = [GateResult("download", day, each.verdict.outcome) for day, each in downloads.items() if each.verdict]
+    return StepResult(downloads, Learned(gates=gates, failures=failures, not_taken_in=failures.keys()))
+
+
+def intake_of(run: Run) -> Intake:
+    return Intake(run.domain.source, run.store.work, run.domain.recipe, run.workers, judge)

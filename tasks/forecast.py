@@ -1,16 +1,18 @@
 """From a weather model and the aerosol forecast to three days of hours."""
 
+import functools
 from datetime import datetime
 
 from schemas.forecast import FORECAST
 from sunfield.atmosphere.fields import AtmosphereInputs
-from sunfield.engine.steps import Variables
+from sunfield.engine.account import Learned
 from sunfield.forecast import afsol
 from sunfield.forecast.blending import hourly_nowcast
 from sunfield.forecast.cloud_models import CloudModel
 from sunfield.forecast.driving_run import WeatherModelSource, driving_run
 from sunfield.forecast.model_run import ModelRun
 from sunfield.remote.retry import DownloadError
+from sunfield.retrieval.products import Variables
 from sunfield.store.reading import open_product
 from tasks.run import Run
 from tasks.step import StepResult, step
@@ -32,17 +34,21 @@ def weather_model(run: Run, init: datetime) -> StepResult[ModelRun]:
 
 @step("aerosol forecast")
 def aerosol_forecast(run: Run, init: datetime) -> StepResult[AtmosphereInputs]:
-    """With a warning if the default has to stand in."""
-    settings, cause = run.domain.config.atmosphere, "it has nothing for that time"
+    """Read the atmosphere of the coming days. If there is none, the default stands in, with a warning."""
+    settings = run.domain.config.atmosphere
+    default = AtmosphereInputs(constants=settings.constants)
     if not (settings.cams or settings.path):
-        return StepResult(AtmosphereInputs(constants=settings.constants))
+        return StepResult(default)
+
     try:
-        fields = run.domain.air_source.between(init, init + afsol.FORECAST_SPAN, known_at=init)
+        fields = run.domain.atmosphere_source.between(init, init + afsol.FORECAST_SPAN, known_at=init)
     except DownloadError as error:
-        fields, cause = [], str(error).rstrip(".")
-    if not fields:
-        run.warn(f"The default atmosphere stands in: {cause}.")
-    return StepResult(AtmosphereInputs(tuple(fields), settings.constants))
+        cause = str(error).rstrip(".")
+    else:
+        if fields:
+            return StepResult(AtmosphereInputs(tuple(fields), settings.constants))
+        cause = "it has nothing for that time"
+    return StepResult(default, Learned(warnings=[f"The default atmosphere stands in: {cause}."]))
 
 
 @step("forecast irradiance")
@@ -58,9 +64,11 @@ def forecast_irradiance(
         nowcast = hourly_nowcast(open_product(domain.config.store, "nowcast"), init, at)
 
     inputs = afsol.ForecastInputs(init=init, run=model.value, air=air.value, cloud_model=cloud_model, nowcast=nowcast)
-    tiles = run.each_tile(afsol.packed_forecast_tile, domain.calendar.day_of(at), inputs, FORECAST)
+    forecast_tile = functools.partial(afsol.packed_forecast_tile, inputs, FORECAST)
+    tiles: list[Variables] = run.each_tile(forecast_tile, domain.calendar.day_of(at))
 
+    warnings = []
     lacking = afsol.count_incomplete_hours(tiles)
     if lacking:
-        run.warn(f"{model.value.origin} does not cover the whole grid in {lacking} of the hours: they hold NaN.")
-    return StepResult(tiles)
+        warnings.append(f"{model.value.origin} does not cover the whole grid in {lacking} of the hours: they hold NaN.")
+    return StepResult(tiles, Learned(warnings=warnings))

@@ -6,12 +6,14 @@ from dataclasses import replace
 from datetime import datetime
 
 from sunfield.atmosphere.fields import AtmosphereInputs
-from sunfield.engine.pieces import ByDay, Piece, Span
-from sunfield.engine.reference import PackedGround
-from sunfield.engine.steps import Variables, cloud_index_on
+from sunfield.engine.pieces import Piece, Span, StoredObservations
+from sunfield.engine.reports import ByDay
 from sunfield.forecast import nowcast
 from sunfield.forecast.recent_scans import RecentScans, RecentTileClouds, join_tiles, recent_scans, recent_tile_clouds
 from sunfield.grid import Window
+from sunfield.retrieval.clouds import cloud_index
+from sunfield.retrieval.own_ground import PackedGround
+from sunfield.retrieval.products import Variables
 from tasks.reference import Grounds
 from tasks.run import Run
 from tasks.step import StepResult, step
@@ -22,7 +24,7 @@ def cloud_motion(run: Run, piece: Piece, ground: Grounds, leads_minutes: Sequenc
     """Return the clear-sky indices that follow from the newest scan and those of the hour before it."""
     domain = run.domain
     (day,) = piece.span.days
-    recent = recent_scans(day.scans, domain.grid, domain.calendar, day.date)
+    recent = recent_scans(piece.span.days[day].observed.scans, domain.grid, domain.calendar, day)
 
     calls = [functools.partial(_retrieve_tile, piece.span, recent, tile) for tile in piece.tiles]
     clouds = join_tiles(recent, domain.grid, run.workers.map(calls, ground.value))
@@ -35,7 +37,10 @@ def cloud_motion(run: Run, piece: Piece, ground: Grounds, leads_minutes: Sequenc
 
 def _retrieve_tile(span: Span, recent: RecentScans, tile: Window, ground: ByDay[PackedGround]) -> RecentTileClouds:
     (day,) = span.days
-    clouds = cloud_index_on(span, tile, replace(day, scans=recent.scans), ground.values[day.date])
+    inputs = span.days[day]
+    observed = replace(inputs.observed, scans=recent.scans)
+    observations = StoredObservations(span)
+    clouds = cloud_index(span.tile_day(day, tile), observed, observations, inputs.calibration, ground.values[day])
     return recent_tile_clouds(recent, span.method, tile, clouds)
 
 
@@ -46,4 +51,4 @@ def nowcast_irradiance(
     """Return the packed nowcast of each tile."""
     sun = nowcast.sun_at_leads(init, leads_minutes)
     day = run.domain.calendar.day_of(init)
-    return StepResult(run.each_tile(nowcast.tile_irradiance, day, sun, air, indices.value))
+    return StepResult(run.each_tile(functools.partial(nowcast.tile_irradiance, sun, air, indices.value), day))

@@ -2,10 +2,12 @@
 
 import functools
 
-from sunfield.engine.pieces import ByDay, Piece
-from sunfield.engine.reference import PackedGround, ground_of
+from sunfield.engine.pieces import Piece
+from sunfield.engine.reports import ByDay
+from sunfield.engine.steps import ground_of
 from sunfield.engine.workers import HeldResult
-from tasks.gate import gate_piece
+from sunfield.retrieval.own_ground import PackedGround
+from tasks.gate import judge_piece
 from tasks.run import Run
 from tasks.step import StepResult, step
 
@@ -15,4 +17,4 @@ Grounds = StepResult[list[HeldResult[ByDay[PackedGround]]]]
 @step("reference reflectivity")
 def reference(run: Run, piece: Piece, *after: StepResult) -> Grounds:
     jobs = [functools.partial(ground_of, piece.span, tile) for tile in piece.tiles]
-    return gate_piece(run, "reference", run.workers.keep(jobs))
+    return judge_piece("reference", run.workers.hold(jobs))

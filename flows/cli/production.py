@@ -22,7 +22,8 @@ from flows.cli.prefect_session import has_server, prefect_session
 
 if TYPE_CHECKING:
     from flows.summary import RunSummary
-    from tasks.domain import Domain, Request
+    from sunfield.engine.plan import Request
+    from tasks.domain import Domain
 
 _MOST_IMAGES_LISTED = 20
 #: A dry run of more days takes an archive's new ones on trust, as listing years of them takes long.

@@ -1,1 +1,1 @@
-"""Plan, take in, retrieve in pieces, commit: the work that the flows order, with no Prefect in it."""
+"""Doing the retrieval's work at scale: plan, take in, retrieve in pieces, commit. It makes no scientific decision."""

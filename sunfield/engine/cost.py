@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sunfield.cache import cache_folder
-from sunfield.engine.intake import Listing
+from sunfield.engine.listing import Listing
 from sunfield.engine.plan import Plan, Recipe
 from sunfield.imagery.agency.archive import Archive
 from sunfield.imagery.scenes import Scene, Source

@@ -1,4 +1,4 @@
-"""The whole retrieval as one function: the flows' own steps, on a store that lives in memory."""
+"""`sunfield.retrieve`: the flows' own taking in and the whole method, on a store that lives in memory."""
 
 import contextlib
 import functools
@@ -11,37 +11,37 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pydantic import ValidationError
+from numpy.typing import NDArray
 
 from sunfield.atmosphere.fields import AtmosphereInputs
 from sunfield.days import Calendar, days_between, solar_utc_offset
-from sunfield.engine import intake
-from sunfield.engine.pieces import Span
+from sunfield.engine.gates import judge_by_rules
+from sunfield.engine.intake import Intake, Order
+from sunfield.engine.pieces import Span, StoredObservations
 from sunfield.engine.plan import Facts, Recipe, plan
-from sunfield.engine.reference import ground_of
-from sunfield.engine.steps import Variables, clear_sky_of, cloud_index_of, irradiance_of
-from sunfield.engine.workers import Threads
+from sunfield.engine.schedule import side_by_side
+from sunfield.engine.workers import Threads, Workers
 from sunfield.errors import SunfieldError
 from sunfield.grid import Grid, Window
 from sunfield.imagery.cf import Channel
 from sunfield.imagery.cf_file import ImageFile, LayoutError
 from sunfield.imagery.dataset import DatasetSource, own_grid
-from sunfield.imagery.frames import FRAME_RULES, SCENE_RULES, broken_rules, frame_table
 from sunfield.imagery.scenes import SHORTWAVE, THERMAL, VISIBLE, Source
 from sunfield.physics.geometry import check_in_view
-from sunfield.retrieval.method import METHODS
-from sunfield.retrieval.settings import AtmosphereConstants, GridSettings, MethodSettings
+from sunfield.retrieval.heliosat import retrieve_day
+from sunfield.retrieval.settings import SLOT_MINUTES, RetrieveArguments
 from sunfield.retrieval.variables import HOURLY, INSTANTS, MEANS
-from sunfield.store.image_records import Images
+from sunfield.store.image_records import Images, SetAside
 from sunfield.store.manifest import Manifest
 from sunfield.store.objects import Memory
 from sunfield.store.records import AtmosphereSettings, DaySettings
 from sunfield.store.work import Work
 
-_PRODUCTS = {"slots": INSTANTS, "hourly": HOURLY, "daily": MEANS}
-_SLOT_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
+_VARIABLES = {"slots": INSTANTS, "hourly": HOURLY, "daily": MEANS}
 #: Cells times steps of the result, each of which takes about 70 bytes.
 _MOST_VALUES = 100_000_000
+#: No record is written, so the settings that one would hold are left empty.
+_UNRECORDED = DaySettings(source={}, retrieval={}, atmosphere=AtmosphereSettings(), spectral=False)
 
 
 def retrieve(
@@ -94,137 +94,177 @@ def retrieve(
     A. Hammer (2000), Anwendungsspezifische Solarstrahlungsinformationen aus Meteosat-Daten, University of Oldenburg.
     """
     dataset, channels = _channels(images)
+    arguments = RetrieveArguments.checked(
+        satellite_longitude=satellite_longitude,
+        wavelength_um=wavelength_um,
+        product=product,
+        grid=grid or None,
+        slot_minutes=slot_minutes,
+        utc_offset=utc_offset,
+        scan_offset_seconds=scan_offset_seconds,
+        method=method,
+        atmosphere=atmosphere or {},
+        retrieval=retrieval,
+    )
+
     try:
-        _check_choices(product, method, slot_minutes, wavelength_um, retrieval, atmosphere or {})
         visible = ImageFile(dataset, channels[VISIBLE].variable, {}, contextlib.nullcontext())
-        seconds = np.unique((visible.times() - np.datetime64(0, "s")) / np.timedelta64(1, "s")) + scan_offset_seconds
-        cells = GridSettings.model_validate(grid).build() if grid else own_grid(visible, crs)
-        check_in_view(cells.outline(), satellite_longitude)
-        settings = MethodSettings(**retrieval).build(method)
-        air = AtmosphereInputs(constants=AtmosphereConstants(**atmosphere or {}).constants)
-    except ValidationError as error:
-        raise SunfieldError("; ".join(f"{'.'.join(map(str, e['loc']))}: {e['msg']}" for e in error.errors())) from None
+        unix_seconds = _unix_seconds(visible) + arguments.scan_offset_seconds
+        cells = arguments.grid.build() if arguments.grid else own_grid(visible, crs)
+        check_in_view(cells.outline(), arguments.satellite_longitude)
     except (LayoutError, ValueError) as error:
         raise SunfieldError(f"Cannot use the images: {str(error).replace('source.', '')}.") from None
-    calendar, days = _calendar(seconds[np.isfinite(seconds)], cells, slot_minutes, utc_offset)
+
     source = DatasetSource(
-        *(cells, channels, Path("images"), float(wavelength_um), float(satellite_longitude)),
-        *(sun_distance_corrected, scan_offset_seconds, crs),
+        grid=cells,
+        channels=channels,
+        path=Path("images"),
+        wavelength_um=arguments.wavelength_um,
+        satellite_longitude=arguments.satellite_longitude,
+        sun_distance_corrected=sun_distance_corrected,
+        scan_offset_seconds=arguments.scan_offset_seconds,
+        crs=crs,
         dataset=dataset,
     )
-    unrecorded = DaySettings(source={}, retrieval={}, atmosphere=AtmosphereSettings(), spectral=False)
-    return _Retrieval(source, Recipe(cells, calendar, settings, unrecorded), air, days, product).run()
+    calendar, days = _calendar(unix_seconds, cells, arguments.slot_minutes, arguments.utc_offset)
+    recipe = Recipe(cells, calendar, arguments.retrieval.build(arguments.method), _UNRECORDED)
+    result = _Result(recipe, days, arguments.product)
+
+    work = Work(Memory("memory"), Manifest.new(cells, calendar), "images")
+    with contextlib.closing(Threads()) as workers, contextlib.ExitStack() as stack:
+        stack.callback(work.forget_cache)
+        records = _take_in(source, work, recipe, workers, days)
+        for span in _spans(work, recipe, records, days, AtmosphereInputs(constants=arguments.atmosphere.constants)):
+            workers.map([functools.partial(result.fill, span, tile) for tile in work.manifest.tiles])
+
+    _warn_of_images_set_aside(records)
+    return result.as_dataset()
 
 
 def _channels(images: xr.DataArray | xr.Dataset) -> tuple[xr.Dataset, dict[str, Channel]]:
-    if not isinstance(images, xr.DataArray | xr.Dataset):
+    """Return the images as a Dataset, and the variable that plays each role."""
+    if isinstance(images, xr.DataArray):
+        return images.to_dataset(name=VISIBLE), {VISIBLE: Channel(VISIBLE)}
+    if not isinstance(images, xr.Dataset):
         raise SunfieldError("The images must be an xarray DataArray or Dataset, with times and positions.")
-    dataset = images.to_dataset(name=VISIBLE) if isinstance(images, xr.DataArray) else images
-    others = [
-        str(name) for name, each in dataset.data_vars.items() if each.ndim > 2 and name not in (SHORTWAVE, THERMAL)
-    ]
-    if VISIBLE not in dataset and len(others) != 1:
-        raise SunfieldError(
-            f'Name the visible channel "{VISIBLE}", as in images.rename({(*others, "c02")[0]}="{VISIBLE}").'
-        )
-    infrared = {role: Channel(role) for role in (SHORTWAVE, THERMAL) if role in dataset}
-    return dataset, {VISIBLE: Channel(VISIBLE if VISIBLE in dataset else others[0])} | infrared
+
+    channels = {VISIBLE: Channel(_visible_variable(images))}
+    channels |= {role: Channel(role) for role in (SHORTWAVE, THERMAL) if role in images}
+    return images, channels
 
 
-def _check_choices(
-    product: str, method: str, slot_minutes: int | None, wavelength_um: float, retrieval: Mapping, atmosphere: Mapping
-) -> None:
-    choices: list[tuple[str, Any, Any]] = [("product", product, _PRODUCTS), ("method", method, METHODS)]
-    choices += [("slot_minutes", slot_minutes, _SLOT_MINUTES)] if slot_minutes is not None else []
-    choices += [("setting", key, MethodSettings.model_fields) for key in retrieval]
-    choices += [("atmosphere", key, AtmosphereConstants.model_fields) for key in atmosphere]
-    for name, chosen, known in choices:
-        if chosen not in known:
-            raise SunfieldError(f"There is no {name} {chosen!r}. Choose from {', '.join(map(str, known))}.")
-    if not 0.4 <= wavelength_um <= 1.0:
-        raise SunfieldError(f"wavelength_um is {wavelength_um:g}. Give the visible channel's, from 0.4 to 1.0 µm.")
+def _visible_variable(dataset: xr.Dataset) -> str:
+    if VISIBLE in dataset:
+        return VISIBLE
+    images = [str(name) for name, values in dataset.data_vars.items() if values.ndim > 2]
+    candidates = [name for name in images if name not in (SHORTWAVE, THERMAL)]
+    if len(candidates) == 1:
+        return candidates[0]
+    example = candidates[0] if candidates else "c02"
+    raise SunfieldError(f'Name the visible channel "{VISIBLE}", as in images.rename({example}="{VISIBLE}").')
+
+
+def _unix_seconds(images: ImageFile) -> NDArray[np.float64]:
+    """Return the images' distinct times, in order."""
+    seconds = np.unique((images.times() - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
+    return seconds[np.isfinite(seconds)]
 
 
 def _calendar(
-    seconds: np.ndarray, grid: Grid, slot_minutes: int | None, utc_offset: int | None
+    unix_seconds: NDArray[np.float64], grid: Grid, slot_minutes: int | None, utc_offset: int | None
 ) -> tuple[Calendar, list[date]]:
-    if seconds.size < (1 if slot_minutes else 2):
+    """Return a calendar for images of those times, and the days from their first to their last."""
+    if unix_seconds.size < (1 if slot_minutes else 2):
         raise SunfieldError("There are too few images to tell their step. Give more, or slot_minutes.")
     if slot_minutes is None:
-        usual = float(np.median(np.diff(seconds))) / 60
-        slot_minutes = min(_SLOT_MINUTES, key=lambda minutes: abs(minutes - usual))
-    offset = solar_utc_offset(grid) if utc_offset is None else utc_offset
-    stamps = (datetime.fromtimestamp(each + 30 * slot_minutes, UTC) for each in (seconds[0], seconds[-1]))
-    first, last = ((stamp + timedelta(hours=offset)).date() for stamp in stamps)
-    return Calendar(first, offset, slot_minutes), days_between(first, last)
+        usual_minutes = float(np.median(np.diff(unix_seconds))) / 60
+        slot_minutes = min(SLOT_MINUTES, key=lambda minutes: abs(minutes - usual_minutes))
+    if utc_offset is None:
+        utc_offset = solar_utc_offset(grid)
+
+    # An image belongs to the day of the slot that is nearest to it.
+    to_local_day = timedelta(hours=utc_offset, minutes=slot_minutes / 2)
+    first = (datetime.fromtimestamp(unix_seconds[0], UTC) + to_local_day).date()
+    last = (datetime.fromtimestamp(unix_seconds[-1], UTC) + to_local_day).date()
+    return Calendar(first, utc_offset, slot_minutes), days_between(first, last)
 
 
-class _Retrieval:
-    def __init__(
-        self, source: Source, recipe: Recipe, air: AtmosphereInputs, days: Sequence[date], product: str
-    ) -> None:
-        self._source, self._recipe, self._air, self._days, self._product = source, recipe, air, days, product
-        self._work = Work(Memory("memory"), Manifest.new(recipe.grid, recipe.calendar), "images")
-        self._steps = {"slots": recipe.calendar.slots_per_day, "hourly": 24, "daily": 1}[product]
-        if (values := len(days) * self._steps * recipe.grid.whole.size) > _MOST_VALUES:
+def _take_in(source: Source, work: Work, recipe: Recipe, workers: Workers, days: Sequence[date]) -> dict[date, Images]:
+    """Take the days in, and return the records of those that have images."""
+    intake = Intake(source, work, recipe, workers, judge_by_rules)
+    taken_in = side_by_side(
+        lambda day: intake.calibrate(intake.download(Order(day), variants={})), days, workers.count + 1, workers
+    )
+    return {day: result.record for day, result in zip(days, taken_in, strict=True) if result}
+
+
+def _spans(
+    work: Work, recipe: Recipe, records: Mapping[date, Images], days: Sequence[date], atmosphere: AtmosphereInputs
+) -> list[Span]:
+    planned = plan(days, Facts(images=records), recipe)
+    if not planned.retrieve:
+        raise SunfieldError(next(iter(planned.impossible.values()), "There are no daylight images."))
+
+    to_retrieve = list(planned.retrieve)
+    length = work.manifest.span_days
+    groups = [to_retrieve[first : first + length] for first in range(0, len(to_retrieve), length)]
+    return [Span.of(work, recipe, records, dict.fromkeys(group, atmosphere)) for group in groups]
+
+
+def _warn_of_images_set_aside(records: Mapping[date, Images]) -> None:
+    set_aside: list[SetAside] = []
+    for record in records.values():
+        set_aside += record.set_aside
+    if set_aside:
+        first = set_aside[0]
+        message = f"{len(set_aside)} images were set aside, first {first['time']} as {first['reason']}."
+        warnings.warn(message, stacklevel=3)
+
+
+class _Result:
+    """The arrays of one product, which the workers fill tile by tile. A day without images stays unknown."""
+
+    def __init__(self, recipe: Recipe, days: Sequence[date], product: str) -> None:
+        self._recipe = recipe
+        self._days = days
+        self._product = product
+        self._steps_per_day = {"slots": recipe.calendar.slots_per_day, "hourly": 24, "daily": 1}[product]
+
+        values = len(days) * self._steps_per_day * recipe.grid.whole.size
+        if values > _MOST_VALUES:
             raise SunfieldError(
                 f"The result would have {values:,} cells and times, and the limit is {_MOST_VALUES:,}. "
                 "Ask for a coarser product, fewer days or a smaller grid, or use `sunfield backfill`."
             )
-        shape = (len(days), self._steps, *recipe.grid.shape)
-        self._packed = {name: np.full(shape, each.fill, np.int16) for name, each in _PRODUCTS[product].items()}
+        shape = (len(days), self._steps_per_day, *recipe.grid.shape)
+        self._packed = {name: np.full(shape, variable.fill, np.int16) for name, variable in _VARIABLES[product].items()}
 
-    def run(self) -> xr.Dataset:
-        fixed = self._work.manifest
-        with contextlib.closing(Threads()) as workers, contextlib.ExitStack() as stack:
-            stack.callback(self._work.forget_cache)
-            records = workers.map([functools.partial(self._take_in, day) for day in self._days])
-            facts = Facts(images={day: each for day, each in zip(self._days, records, strict=True) if each})
-            planned = plan(self._days, facts, self._recipe)
-            if not planned.retrieve:
-                raise SunfieldError(next(iter(planned.impossible.values()), "There are no daylight images."))
-            days = list(planned.retrieve)
-            for first in range(0, len(days), fixed.span_days):
-                airs = dict.fromkeys(days[first : first + fixed.span_days], self._air)
-                span = Span.of(self._work, self._recipe, facts.images, airs)
-                workers.map([functools.partial(self._retrieve, span, tile) for tile in fixed.tiles])
-        if rejected := [image for record in facts.images.values() for image in record.set_aside]:
-            first_rejected = f"first {rejected[0]['time']} as {rejected[0]['reason']}"
-            warnings.warn(f"{len(rejected)} images were set aside, {first_rejected}.", stacklevel=3)
-        return self._dataset()
+    def fill(self, span: Span, tile: Window) -> None:
+        """Retrieve a span's days on one tile."""
+        observations = StoredObservations(span)
+        rows, columns = tile.within()
+        for day, inputs in span.days.items():
+            products = retrieve_day(span.tile_day(day, tile), inputs.observed, observations)
 
-    def _take_in(self, day: date) -> Images | None:
-        source, work = self._source, self._work
-        if not (listing := intake.Listing.of(source, work, day)).scenes:
-            return None
-        fetched = intake.Download.of(intake.Order(day), listing, intake.Earlier.nothing(list(source.channels)))
-        blocks = [intake.calibrate(source, work, fetched, block) for block in fetched.blocks(work)]
-        index = intake.with_blocks(fetched.kept, blocks)
-        rejected = broken_rules(frame_table(index.frames.values()), FRAME_RULES)
-        index = intake.judged(index, rejected)
-        samples = [intake.sample(work, self._recipe.method, day, index, tile) for tile in work.manifest.tiles]
-        set_aside = intake.set_aside(fetched, index, broken_rules(listing.table(), SCENE_RULES), rejected)
-        return intake.record(work, fetched, index, set_aside, {self._recipe.samples_key: intake.joined(samples)}).record
+            day_number = (day - self._days[0]).days
+            for name, values in products.by_name()[self._product].items():
+                self._packed[name][day_number, :, rows, columns] = values.reshape(-1, *tile.shape)
 
-    def _retrieve(self, span: Span, tile: Window) -> None:
-        def keep(day: date, products: Mapping[str, Variables]) -> dict[str, int]:
-            for name, values in products[self._product].items():
-                self._packed[name][(day - self._days[0]).days, :, *tile.within()] = values.reshape(-1, *tile.shape)
-            return {}
-
-        ground = ground_of(span, tile)
-        clouds, sky = cloud_index_of(span, tile, ground), clear_sky_of(span, tile)
-        for result in (ground, clouds, sky, irradiance_of(span, tile, clouds, sky, False, keep)):
-            for day, error in result.report.errors.items():
-                raise SunfieldError(f"{day} failed: {error}")
-
-    def _dataset(self) -> xr.Dataset:
-        grid, calendar = self._recipe.grid, self._recipe.calendar
-        start = calendar.midnight(self._days[0]).replace(tzinfo=None)
-        time = pd.date_range(start, periods=len(self._days) * self._steps, freq=pd.Timedelta(days=1) / self._steps)
+    def as_dataset(self) -> xr.Dataset:
+        grid = self._recipe.grid
+        calendar = self._recipe.calendar
+        time = pd.date_range(
+            start=calendar.midnight(self._days[0]).replace(tzinfo=None),
+            periods=len(self._days) * self._steps_per_day,
+            freq=pd.Timedelta(days=1) / self._steps_per_day,
+        )
         variables = {
-            name: (("time", "lat", "lon"), self._packed[name].reshape(-1, *grid.shape), each.stored_attributes())
-            for name, each in _PRODUCTS[self._product].items()
+            name: (("time", "lat", "lon"), self._packed[name].reshape(-1, *grid.shape), variable.stored_attributes())
+            for name, variable in _VARIABLES[self._product].items()
         }
-        attributes = {"utc_offset_hours": calendar.utc_offset_hours}
-        return xr.decode_cf(xr.Dataset(variables, {"time": time, "lat": grid.lat, "lon": grid.lon}, attributes)).load()
+        packed = xr.Dataset(
+            variables,
+            coords={"time": time, "lat": grid.lat, "lon": grid.lon},
+            attrs={"utc_offset_hours": calendar.utc_offset_hours},
+        )
+        return xr.decode_cf(packed).load()

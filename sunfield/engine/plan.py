@@ -1,17 +1,18 @@
 """What there is to do, and why. Runs, `--dry-run`, `status` and `verify` all ask here, so they cannot disagree."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date, datetime
 from functools import cached_property
 from typing import Literal
 
-from sunfield.cache import fingerprint
-from sunfield.days import Calendar, days_between
+from sunfield.days import Calendar
 from sunfield.grid import Grid
-from sunfield.physics.geometry import cos_to_sun
+from sunfield.physics.compiled import Floats
+from sunfield.physics.geometry import cos_to_sun, sun_directions
 from sunfield.retrieval.method import METHOD_REVISION, Method
+from sunfield.retrieval.samples import samples_key
 from sunfield.retrieval.tile import Sun
 from sunfield.store.image_records import Images
 from sunfield.store.records import DaySettings, Published
@@ -29,8 +30,19 @@ Reason = Literal[
 
 
 @dataclass(frozen=True)
+class Request:
+    """The days that a run is asked for."""
+
+    days: Sequence[date]
+    #: These are read and computed again, even if nothing has changed.
+    forced: Collection[date] = ()
+    #: Whether a published day may be replaced by one that covers less.
+    allow_less_coverage: bool = False
+
+
+@dataclass(frozen=True)
 class Recipe:
-    """All that shapes a day, but its images and its atmosphere's fields."""
+    """All that shapes a day, apart from its images and its atmosphere's fields."""
 
     grid: Grid
     calendar: Calendar
@@ -39,50 +51,69 @@ class Recipe:
 
     @cached_property
     def samples_key(self) -> str:
-        """A digest of the settings that shape what a day gives to the references."""
-        method = self.method
-        return fingerprint(method.max_solar_zenith_deg, method.normalisation, method.cloud_reference, METHOD_REVISION)
+        """Return the name under which a day's record keeps the samples that this recipe needs."""
+        return samples_key(self.method)
 
     def history(self, day: date) -> list[date]:
-        """The days that make the day's references: itself and those before it."""
-        return days_between(day - timedelta(days=self.method.history_days - 1), day)
+        """Return the days that make a day's references, in order and ending with itself."""
+        return self.method.history(day)
 
     def with_history(self, days: Iterable[date]) -> list[date]:
-        reach = range(self.method.history_days)
-        return [date.fromordinal(each) for each in sorted({day.toordinal() - back for day in days for back in reach})]
+        """Return the days together with all those in their references, in order."""
+        return _spread(days, range(0, -self.method.history_days, -1))
+
+    def with_dependants(self, days: Iterable[date]) -> list[date]:
+        """Return the days together with all those whose references hold one of them, in order."""
+        return _spread(days, range(self.method.history_days))
 
     def is_sunlit(self, day: date) -> bool:
-        """Whether the sun gets high enough for images anywhere on the grid."""
-        cos_zenith = cos_to_sun(Sun.on(self.calendar, day).directions, self.grid.outline().up)
-        return bool(cos_zenith.max() >= self.method.min_cos_zenith)
+        """Tell whether the sun gets high enough for images anywhere on the grid."""
+        return self._is_high_enough(Sun.on(self.calendar, day).directions)
+
+    def is_sunlit_at(self, time: datetime) -> bool:
+        """Tell whether the sun is high enough for images anywhere on the grid."""
+        return self._is_high_enough(sun_directions(time.timestamp()))
+
+    def _is_high_enough(self, sun: Floats) -> bool:
+        return bool(cos_to_sun(sun, self.grid.outline().up).max() >= self.method.min_cos_zenith)
 
 
-@dataclass
+def _spread(days: Iterable[date], offsets: range) -> list[date]:
+    # Whole numbers are several times faster than dates, which matters for a record of decades.
+    ordinals: set[int] = set()
+    for day in days:
+        ordinals.update(day.toordinal() + offset for offset in offsets)
+    return [date.fromordinal(ordinal) for ordinal in sorted(ordinals)]
+
+
+@dataclass(frozen=True)
 class Facts:
     """What the store's records and the source's listings say."""
 
-    published: dict[date, Published] = field(default_factory=dict)
-    #: The records of images that were taken in with today's `[source]`, and the days that have only others.
-    images: dict[date, Images] = field(default_factory=dict)
-    other_images: set[date] = field(default_factory=set)
+    published: Mapping[date, Published] = field(default_factory=dict)
+    #: The records of images that were taken in with today's `[source]`.
+    images: Mapping[date, Images] = field(default_factory=dict)
+    #: Days whose images were taken in only with another `[source]`.
+    other_images: Set[date] = frozenset()
     #: Days for which the source has scenes that no record accounts for, or has not been asked and may have.
-    arrivals: set[date] = field(default_factory=set)
+    arrivals: Set[date] = frozenset()
     #: Days whose objects in `work/` are not all there.
-    lost_work: set[date] = field(default_factory=set)
+    lost_work: Set[date] = frozenset()
     #: Days whose published values are half written, or are gone.
-    damaged: set[date] = field(default_factory=set)
+    damaged: Set[date] = frozenset()
     #: A digest of the atmosphere's fields, for the days on which it was looked at.
-    atmospheres: dict[date, str] = field(default_factory=dict)
+    atmospheres: Mapping[date, str] = field(default_factory=dict)
 
     def inputs(self, history: Iterable[date]) -> dict[date, str]:
-        """The content of those days' usable images."""
-        return {day: record.content for day in history if (record := self.images.get(day)) and record.usable}
+        """Return a digest of the usable images of each of those days that has any."""
+        return {day: self.images[day].content for day in history if day in self.images and self.images[day].usable}
 
 
-@dataclass
+@dataclass(frozen=True)
 class Plan:
-    """Each day that was asked for is to be retrieved, is unchanged, is a gap, or is impossible."""
+    """The work for some days. Each of them is to be retrieved, is unchanged, is a gap, or is impossible."""
 
+    #: This may hold days that were not asked for, but lie in the references of those that were.
     take_in: dict[date, Reason] = field(default_factory=dict)
     retrieve: dict[date, Reason] = field(default_factory=dict)
     unchanged: list[date] = field(default_factory=list)
@@ -90,72 +121,104 @@ class Plan:
     impossible: dict[date, str] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        parts = []
-        for verb, reasons in (("take in", self.take_in), ("produce", self.retrieve)):
-            if reasons:
-                counts = ", ".join(f"{reason}: {count}" for reason, count in Counter(reasons.values()).items())
-                parts.append(f"Days to {verb}: {len(reasons)} ({counts}).")
+        sentences = []
+        if self.take_in:
+            sentences.append(f"Days to take in: {_counted(self.take_in)}.")
+        if self.retrieve:
+            sentences.append(f"Days to produce: {_counted(self.retrieve)}.")
+        if not sentences:
+            sentences.append("Nothing to produce.")
+
         others = {"Unchanged": self.unchanged, "Without images": self.gaps, "Impossible": self.impossible}
-        return " ".join(
-            [*(parts or ["Nothing to produce."]), *(f"{name}: {len(days)}." for name, days in others.items() if days)]
-        )
+        sentences += [f"{title}: {len(days)}." for title, days in others.items() if days]
+        return " ".join(sentences)
+
+
+def _counted(reasons: Mapping[date, Reason]) -> str:
+    by_reason = ", ".join(f"{reason}: {count}" for reason, count in Counter(reasons.values()).items())
+    return f"{len(reasons)} ({by_reason})"
 
 
 def plan(days: Iterable[date], facts: Facts, recipe: Recipe, forced: Collection[date] = ()) -> Plan:
-    """The work that brings the days up to date. `forced` ones are read and computed again in any case."""
-    result, days = Plan(), sorted(days)
-    for day in days:
+    """Return the work that brings the days up to date. `forced` ones are read and computed again in any case."""
+    result = Plan()
+    for day in sorted(days):
         reason = "forced" if day in forced else staleness(day, facts, recipe)
-        images = facts.images.get(day)
         if reason is None:
             result.unchanged.append(day)
-        elif day in facts.arrivals or (images and (images.usable or not recipe.is_sunlit(day))):
+        elif _may_be_retrieved(day, facts, recipe):
             result.retrieve[day] = reason
         elif obstacle := _obstacle(day, facts):
             result.impossible[day] = obstacle
+        elif day in facts.images:
+            result.gaps[day] = "no daylight images"
         else:
-            result.gaps[day] = "no daylight images" if images else "no images"
+            result.gaps[day] = "no images"
 
     for day in recipe.with_history(result.retrieve):
-        images = facts.images.get(day)
         if day in forced and day in result.retrieve:
             result.take_in[day] = "forced"
-        elif day in facts.lost_work:
-            result.take_in[day] = "damaged"
-        elif day in facts.arrivals:
-            result.take_in[day] = "late images" if images else "new"
-        elif images and recipe.samples_key not in images.samples:
-            result.take_in[day] = "settings changed"
+        elif reason := _reason_to_take_in(day, facts, recipe):
+            result.take_in[day] = reason
     return result
 
 
 def staleness(day: date, facts: Facts, recipe: Recipe) -> Reason | None:
-    """Why a run would compute the day. None if it would give what is published."""
+    """Return why a run would compute the day, or None if it would give what is published."""
     if day in facts.damaged:
         return "damaged"
-    if not (published := facts.published.get(day)):
+    published = facts.published.get(day)
+    if published is None:
         return "new"
-    # Turning the spectral product off takes nothing from a day that has it.
-    settings = published.settings.model_copy(
-        update={"spectral": published.settings.spectral and recipe.settings.spectral}
-    )
-    if settings != recipe.settings or published.method_revision != METHOD_REVISION:
+    if published.method_revision != METHOD_REVISION or not _has_settings(published, recipe.settings):
         return "settings changed"
+
     history = recipe.history(day)
     inputs = facts.inputs(history)
     if day in facts.arrivals or inputs.get(day) != published.history.get(day):
         return "late images"
     if inputs != published.history or not facts.arrivals.isdisjoint(history):
         return "history changed"
+
     if day in facts.atmospheres:
-        return None if published.atmosphere_fields in (None, facts.atmospheres[day]) else "atmosphere changed"
-    has_stand_in = settings.atmosphere.origin != "default" and published.atmosphere_fields == ""
-    return "stand-in atmosphere" if has_stand_in else None
+        # A record of format 1 does not say which fields it had, and is given the benefit of the doubt.
+        if published.atmosphere_fields not in (None, facts.atmospheres[day]):
+            return "atmosphere changed"
+    elif published.settings.atmosphere.origin != "default" and published.atmosphere_fields == "":
+        return "stand-in atmosphere"
+    return None
+
+
+def _has_settings(published: Published, wanted: DaySettings) -> bool:
+    # Turning the spectral product off takes nothing from a day that has it.
+    spectral = published.settings.spectral and wanted.spectral
+    return published.settings.model_copy(update={"spectral": spectral}) == wanted
+
+
+def _may_be_retrieved(day: date, facts: Facts, recipe: Recipe) -> bool:
+    if day in facts.arrivals:
+        return True
+    if day not in facts.images:
+        return False
+    # A polar night has no usable image, and needs none.
+    return facts.images[day].usable > 0 or not recipe.is_sunlit(day)
+
+
+def _reason_to_take_in(day: date, facts: Facts, recipe: Recipe) -> Reason | None:
+    images = facts.images.get(day)
+    if day in facts.lost_work:
+        return "damaged"
+    if day in facts.arrivals:
+        return "late images" if images else "new"
+    if images and recipe.samples_key not in images.samples:
+        return "settings changed"
+    return None
 
 
 def _obstacle(day: date, facts: Facts) -> str | None:
-    """Why a day without usable images is a failure, and not just a gap."""
-    if (images := facts.images.get(day)) and images.set_aside:
+    """Return why a day without usable images is a failure, or None if it is just a gap."""
+    images = facts.images.get(day)
+    if images and images.set_aside:
         reason, count = Counter(image["reason"] for image in images.set_aside).most_common(1)[0]
         return f"No usable image: {len(images.set_aside)} were set aside, {count} as {reason}."
     if day in facts.other_images:

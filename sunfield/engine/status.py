@@ -1,6 +1,5 @@
 """The state of each day of a store, from its records alone."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal
@@ -15,13 +14,17 @@ from sunfield.store.records import Published
 
 #: A published day is partial if less than this share of its clear-sky energy has a value.
 COMPLETE_COVERAGE = 0.95
+
 _SIGNS = {"published": "#", "partial": "+", "failed": "X", "missing": "."}
 _STALE_SIGN = "~"
 _COLUMNS = ["day", "state", "coverage", "set_aside", "filled", "reason", "stale"]
+_COLUMN_TYPES = {"coverage": float, "set_aside": "Int64", "filled": "Int64"}
 
 
 @dataclass(frozen=True)
 class DayState:
+    """One row of `sunfield status`."""
+
     day: date
     state: Literal["published", "partial", "failed", "missing"]
     coverage: float | None = None
@@ -33,45 +36,73 @@ class DayState:
 
 
 def day_states(store: DomainStore, recipe: Recipe, first: date = date.min, last: date = date.max) -> pd.DataFrame:
-    """A row of `DayState` for every day from the first that was run to the last, within those limits."""
+    """Return a row of `DayState` for every day from the first that was run to the last, within those limits."""
     records = store.records
-    published, unfinished = records.days("published"), records.unfinished()
-    gaps, failed, damaged = (records.notes(kind, records.days(kind)) for kind in ("gap", "failed", "damaged"))
+    published = records.days("published")
+    unfinished = records.unfinished()
+    gaps = records.notes("gap", records.days("gap"))
+    failed = records.notes("failed", records.days("failed"))
+    damaged = records.notes("damaged", records.days("damaged"))
     facts = Survey(store, recipe).facts([day for day in published if first <= day <= last])
-    touched, states = [*published, *unfinished, *gaps, *failed], []
-    for day in days_between(max(min(touched), first), min(max(touched), last)) if touched else ():
+
+    def state_of(day: date) -> DayState:
         if day in damaged:
-            states.append(DayState(day, "failed", reason=f"{damaged[day]} Run `sunfield verify --repair`."))
-        elif day in facts.published and day not in unfinished:
-            states.append(_published(day, facts.published[day], failed, staleness(day, facts, recipe) or ""))
-        elif day in failed or day in unfinished:
-            interrupted = "Publishing is under way, or was interrupted: run the day again."
-            states.append(DayState(day, "failed", reason=failed.get(day, interrupted)))
-        elif day in published:
-            states.append(DayState(day, "failed", reason="Its record is damaged: run the day again."))
-        else:
-            states.append(DayState(day, "missing", reason=gaps.get(day, "not run")))
-    kinds = {"coverage": float, "set_aside": "Int64", "filled": "Int64"}
-    return pd.DataFrame(list(map(vars, states)), columns=_COLUMNS).astype(kinds)
+            return DayState(day, "failed", reason=f"{damaged[day]} Run `sunfield verify --repair`.")
+        if day in facts.published and day not in unfinished:
+            return _published_state(day, facts.published[day], failed.get(day), staleness(day, facts, recipe))
+        if day in failed:
+            return DayState(day, "failed", reason=failed[day])
+        if day in unfinished:
+            return DayState(day, "failed", reason="Publishing is under way, or was interrupted: run the day again.")
+        if day in published:
+            return DayState(day, "failed", reason="Its record is damaged: run the day again.")
+        return DayState(day, "missing", reason=gaps.get(day, "not run"))
+
+    days = []
+    ever_run = [*published, *unfinished, *gaps, *failed]
+    if ever_run:
+        days = days_between(max(min(ever_run), first), min(max(ever_run), last))
+    return pd.DataFrame([vars(state_of(day)) for day in days], columns=_COLUMNS).astype(_COLUMN_TYPES)
 
 
-def _published(day: date, record: Published, failed: Mapping[date, str], stale: str) -> DayState:
-    remarks = [f"Its references lack images of {days_text(record.history_missing)}."] if record.history_missing else []
-    remarks += [f"A later attempt failed and changed nothing: {failed[day]}"] if day in failed else []
-    state: Literal["published", "partial"] = "published" if record.coverage >= COMPLETE_COVERAGE else "partial"
-    return DayState(day, state, record.coverage, record.set_aside, record.slots_filled, " ".join(remarks), stale)
+def _published_state(day: date, record: Published, later_failure: str | None, stale: str | None) -> DayState:
+    remarks = []
+    if record.history_missing:
+        remarks.append(f"Its references lack images of {days_text(record.history_missing)}.")
+    if later_failure is not None:
+        remarks.append(f"A later attempt failed and changed nothing: {later_failure}")
+
+    return DayState(
+        day,
+        state="published" if record.coverage >= COMPLETE_COVERAGE else "partial",
+        coverage=record.coverage,
+        set_aside=record.set_aside,
+        filled=record.slots_filled,
+        reason=" ".join(remarks),
+        stale=stale or "",
+    )
 
 
 def calendar_text(days: pd.DataFrame) -> str:
-    """A line for each month and a sign for each day, with a legend."""
+    """Draw `day_states` with a line for each month and a sign for each day, and a legend."""
     if days.empty:
         return "No day has been run yet."
+
     months: dict[str, list[str]] = {}
     for day, state, stale in zip(days["day"], days["state"], days["stale"], strict=True):
-        months.setdefault(f"{day:%Y-%m}", [" "] * 31)[day.day - 1] = _STALE_SIGN if stale else _SIGNS[state]
-    ruler = "1       " + "".join(f"{day:<10}" for day in range(5, 31, 5))
-    lines = [f"{month}  {' '.join(signs)}" for month, signs in months.items()]
-    legend = "   ".join(f"{sign} {(days['state'] == state).sum()} {state}" for state, sign in _SIGNS.items())
-    if stale_days := (days["stale"] != "").sum():
-        legend += f"   {_STALE_SIGN} {stale_days} of them stale"
-    return "\n".join(line.rstrip() for line in (" " * 9 + ruler, *lines, legend))
+        signs = months.setdefault(f"{day:%Y-%m}", [" "] * 31)
+        signs[day.day - 1] = _STALE_SIGN if stale else _SIGNS[state]
+
+    ruler = " " * 9 + "1       " + "".join(f"{day:<10}" for day in range(5, 31, 5))
+    lines = [ruler]
+    lines += [f"{month}  {' '.join(signs)}" for month, signs in months.items()]
+    lines.append(_legend(days))
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def _legend(days: pd.DataFrame) -> str:
+    entries = [f"{sign} {(days['state'] == state).sum()} {state}" for state, sign in _SIGNS.items()]
+    stale_days = (days["stale"] != "").sum()
+    if stale_days:
+        entries.append(f"{_STALE_SIGN} {stale_days} of them stale")
+    return "   ".join(entries)

@@ -1,113 +1,135 @@
-"""The steps after the reference, each for one tile of a span: arrays in, arrays out."""
+"""The workers' jobs: each stage of `retrieval.heliosat` for one tile of a span, with the counts for its gate."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
+import xxhash
 
-from sunfield.engine.pieces import ByDay, Counts, Day, Span, Totals, for_each
-from sunfield.engine.reference import PackedGround
+from sunfield.engine.gates import GateTable
+from sunfield.engine.pieces import Span, StoredObservations
+from sunfield.engine.reports import ByDay, Report, Totals, for_each_day
 from sunfield.grid import Window
 from sunfield.physics.checks import count_faults, count_flagged, range_counts
-from sunfield.physics.compiled import Packed
-from sunfield.physics.means import hourly_and_daily_means
-from sunfield.physics.packing import CLOUD_INDEX_STEP, COVERAGE_STEP, FILL, IRRADIANCE_STEP_W_M2, pack, unpack
+from sunfield.physics.packing import COVERAGE_STEP, FILL
 from sunfield.physics.quality import GAP_FILLED
-from sunfield.physics.uncertainty import DNI_ERRORS, GHI_ERRORS, hourly_uncertainty
-from sunfield.retrieval import irradiance
-from sunfield.retrieval.clouds import CloudIndex
+from sunfield.retrieval.clear_sky import ClearSky, clear_sky
+from sunfield.retrieval.clouds import CloudIndex, cloud_index
+from sunfield.retrieval.ground import ground_reference
+from sunfield.retrieval.irradiance import Irradiance, all_sky
+from sunfield.retrieval.own_ground import PackedGround
+from sunfield.retrieval.products import Variables, at_slots, day_products, spectral_product
 from sunfield.retrieval.tile import Sun, TileDay
-from sunfield.retrieval.variables import SERIES, SPECTRAL
-
-#: Packed (step, cell) values by the variable's name.
-Variables = Mapping[str, Packed]
+from sunfield.store.patches import Patch
+from sunfield.store.products import Product
 
 
-def cloud_index_on(span: Span, tile: Window, day: Day, ground: PackedGround) -> CloudIndex:
-    clouds = span.clouds(day, tile)
-    slots = range(clouds.tile.calendar.slots_per_day)
-    images = {role: span.work.read(array, slots, clouds.wide.window) for role, array in day.images.items()}
-    return clouds.index(images, ground.unpacked(), day.cloud_reflectivity, day.sun)
+@dataclass(frozen=True)
+class EncodedTile:
+    """A tile's days, ready to be merged into the shards."""
+
+    tile: Window
+    #: By product, and then by variable.
+    patches: Mapping[str, Mapping[str, Patch]]
+    report: Report
+
+
+def ground_of(span: Span, tile: Window) -> ByDay[PackedGround]:
+    observations = StoredObservations(span)
+
+    def compute(day: date) -> tuple[PackedGround, GateTable]:
+        inputs = span.days[day]
+        ground = ground_reference(span.tile_day(day, tile), inputs.observed, observations, inputs.calibration)
+        return ground, range_counts({"ground": tile.cut(ground.reflectivity, ground.window)})
+
+    return for_each_day(span.days, compute)
 
 
 def cloud_index_of(span: Span, tile: Window, ground: ByDay[PackedGround]) -> ByDay[CloudIndex]:
-    def on(day: Day) -> tuple[CloudIndex, Counts]:
-        clouds = cloud_index_on(span, tile, day, ground.values[day.date])
-        return clouds, range_counts({"cloud_index": clouds.index}) | {
-            "filled": count_flagged(clouds.quality, GAP_FILLED)
-        }
+    observations = StoredObservations(span)
 
-    return for_each((day for day in span.days if day.date in ground.values), on)
+    def compute(day: date) -> tuple[CloudIndex, GateTable]:
+        inputs = span.days[day]
+        tile_day = span.tile_day(day, tile)
+        clouds = cloud_index(tile_day, inputs.observed, observations, inputs.calibration, ground.values[day])
+
+        table = range_counts({"cloud_index": clouds.index})
+        table["filled"] = count_flagged(clouds.quality, GAP_FILLED)
+        return clouds, table
+
+    return for_each_day(ground.values, compute)
 
 
-def clear_sky_of(span: Span, tile: Window) -> ByDay[Variables]:
-    def on(day: Day) -> tuple[Variables, Counts]:
-        clear = irradiance.clear_sky(span.tile_day(day.date, tile), day.sun, day.air)
-        counts = range_counts(clear)
-        unknown = len(clear) * tile.size - counts["checked"]  # the clear sky has no gaps
+def clear_sky_of(span: Span, tile: Window) -> ByDay[ClearSky]:
+    def compute(day: date) -> tuple[ClearSky, GateTable]:
+        observed = span.days[day].observed
+        clear = clear_sky(span.tile_day(day, tile), observed.sun, observed.atmosphere)
+
+        # The clear sky has no gaps, so an unknown value counts as one that is out of range.
+        variables = clear.variables()
+        counts = range_counts(variables)
+        unknown = len(variables) * tile.size - counts["checked"]
         return clear, {column: count + unknown for column, count in counts.items()}
 
-    return for_each(span.days, on)
+    return for_each_day(span.days, compute)
 
 
 def irradiance_of(
-    span: Span,
-    tile: Window,
-    clouds: ByDay[CloudIndex],
-    sky: ByDay[Variables],
-    spectral: bool,
-    keep: Callable[[date, Mapping[str, Variables]], Mapping[str, int]],
-) -> ByDay[Totals]:
-    """Each day's products are handed to `keep`, which returns their checksums, and are then let go."""
+    products: Mapping[str, Product], span: Span, tile: Window, clouds: ByDay[CloudIndex], clear: ByDay[ClearSky]
+) -> EncodedTile:
+    """Compute the days' products. Each is encoded at once, so that only one day's arrays are held."""
+    patches = {name: _empty_patches(product, tile) for name, product in products.items() if name != "monthly"}
 
-    def on(day: Day) -> tuple[Totals, Counts]:
-        tile_day, index = span.tile_day(day.date, tile), clouds.values[day.date]
-        instants = {"cloud_index": index.index, "quality": index.quality, **sky.values[day.date]}
-        parts = irradiance.all_sky(tile_day, instants, index.beam, day.sun)
-        products = _products(tile_day, instants | parts, index.beam)
-        if spectral:
-            products["spectral"] = _spectral(tile_day, day.sun, products["hourly"])
-        faults = count_faults(parts["ghi"], parts["dni"], parts["dhi"], day.sun.directions, tile_day.cells.up)
-        counts = range_counts(parts) | {"unclosed": faults[:, 0], "lit_at_night": faults[:, 1]}
-        # Cells that no image covers, such as those off the disc, do not make every day partial.
-        is_seen = index.index.max(axis=0) > FILL
-        energy = products["daily"]["ghi_clear"] * is_seen.astype(float)
-        known_energy = float((energy * products["daily"]["coverage"]).sum() * COVERAGE_STEP)
-        by_slot = {
-            name: rows[: -1 : tile_day.calendar.instants_per_slot]
-            for name, rows in clouds.report.counts[day.date].items()
-        }
-        seen = (int(is_seen.sum()), by_slot["checked"], by_slot["filled"])
-        return Totals(known_energy, float(energy.sum()), *seen, keep(day.date, products)), counts
+    def compute(day: date) -> tuple[Totals, GateTable]:
+        tile_day = span.tile_day(day, tile)
+        sun = span.days[day].observed.sun
+        irradiance = all_sky(tile_day, sun, clouds.values[day], clear.values[day])
+        results = day_products(tile_day, clouds.values[day], clear.values[day], irradiance).by_name()
+        if "spectral" in products:
+            results["spectral"] = spectral_product(tile_day, sun, results["hourly"])
 
-    result = for_each((day for day in span.days if day.date in clouds.values and day.date in sky.values), on)
-    result.report.totals = result.values
-    return result
+        for name, by_variable in patches.items():
+            first_step = products[name].steps(day).start
+            for variable, patch in by_variable.items():
+                patch.add(first_step, results[name][variable])
+
+        totals = _totals(tile_day, clouds.values[day], clouds.report.tables[day], results["daily"])
+        checksums = {name: checksum(tile, results[name]) for name in patches}
+        return replace(totals, checksums=checksums), _irradiance_table(tile_day, sun, irradiance)
+
+    result = for_each_day([day for day in clouds.values if day in clear.values], compute)
+    return EncodedTile(tile, patches, replace(result.report, totals=result.values))
 
 
-def _products(tile: TileDay, instants: Variables, beam: Packed | None) -> dict[str, Variables]:
-    hours, day = hourly_and_daily_means(instants, tile.method.min_coverage)
-    hours["ghi_uncertainty"] = hourly_uncertainty(instants["cloud_index"], hours["ghi"], hours["ghi_clear"], GHI_ERRORS)
-    beam = _beam_index(instants) if beam is None else beam
-    hours["dni_uncertainty"] = hourly_uncertainty(beam, hours["dni"], hours["dni_clear"], DNI_ERRORS)
-    slots = {name: values[: -1 : tile.calendar.instants_per_slot] for name, values in instants.items()}
-    return {"slots": slots, "hourly": hours, "series": {name: hours[name] for name in SERIES}, "daily": day}
+def checksum(tile: Window, variables: Variables) -> int:
+    """Return the checksum of one day of one product on a tile. Those of the tiles are combined by exclusive or."""
+    digest = xxhash.xxh3_64(f"{tile.rows.start} {tile.columns.start}".encode())
+    for name in sorted(variables):
+        digest.update(np.ascontiguousarray(variables[name]).data)
+    return digest.intdigest()
 
 
-def _beam_index(instants: Variables) -> Packed:
-    """For a method that has none of its own."""
-    beam, clear = (unpack(instants[name], 1) for name in ("dni", "dni_clear"))
-    return pack(np.divide(beam, clear, out=np.full_like(beam, np.nan), where=clear > 0), CLOUD_INDEX_STEP)
+def _empty_patches(product: Product, tile: Window) -> dict[str, Patch]:
+    return {variable: Patch(product.array(variable), tile) for variable in product.layout.variables}
 
 
-def _spectral(tile: TileDay, sun: Sun, hours: Variables) -> Variables:
-    from sunfield.site.gridded import spectral_fields
+def _irradiance_table(tile: TileDay, sun: Sun, irradiance: Irradiance) -> GateTable:
+    table = range_counts(irradiance.variables())
+    faults = count_faults(irradiance.ghi, irradiance.dni, irradiance.dhi, sun.directions, tile.cells.up)
+    table["unclosed"] = faults[:, 0]
+    table["lit_at_night"] = faults[:, 1]
+    return table
 
-    mu = tile.cos_zenith(sun).clip(0)
-    mu = (mu[1:] + mu[:-1]).reshape(24, -1, tile.window.size) / 2
-    lit_cos_zenith = (mu**2).sum(axis=1) / mu.sum(axis=1).clip(1e-6)
-    means = {
-        name: unpack(hours[name], IRRADIANCE_STEP_W_M2).astype(float) for name in ("ghi", "dni", "dhi", "ghi_clear")
-    }
-    fields = spectral_fields(means, lit_cos_zenith.clip(0, 1))
-    return {name: pack(values.astype(np.float32), SPECTRAL[name].step or 1) for name, values in fields.items()}
+
+def _totals(tile: TileDay, clouds: CloudIndex, cloud_table: GateTable, daily: Variables) -> Totals:
+    # Cells that no image covers, such as those off the disc, must not make every day partial.
+    is_seen = clouds.index.max(axis=0) > FILL
+    energy = daily["ghi_clear"] * is_seen.astype(float)
+    return Totals(
+        possible_energy=float(energy.sum()),
+        known_energy=float((energy * daily["coverage"]).sum() * COVERAGE_STEP),
+        cells_seen=int(is_seen.sum()),
+        cells_indexed=at_slots(tile, cloud_table["checked"]),
+        cells_filled=at_slots(tile, cloud_table["filled"]),
+    )

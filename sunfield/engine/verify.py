@@ -7,12 +7,12 @@ from datetime import date
 
 import numpy as np
 
-from sunfield.engine.commit import checksum
 from sunfield.engine.months import Month
-from sunfield.engine.steps import Variables
+from sunfield.engine.steps import checksum
 from sunfield.grid import Window
 from sunfield.physics.compiled import Packed
 from sunfield.physics.packing import FILL
+from sunfield.retrieval.products import Variables
 from sunfield.store.arrays import TiledArray
 from sunfield.store.domain import DomainStore
 from sunfield.store.products import Product

@@ -18,7 +18,7 @@ from sunfield.forecast.model_run import ModelField, ModelRun
 from sunfield.physics.compiled import Field, Floats, Packed
 from sunfield.physics.components import components
 from sunfield.physics.packing import IRRADIANCE_STEP_W_M2, pack, unpack
-from sunfield.retrieval.irradiance import atmosphere_over, clear_sky
+from sunfield.retrieval.clear_sky import atmosphere_over, clear_sky
 from sunfield.retrieval.tile import Sun, TileDay
 from sunfield.retrieval.variables import Variable
 from sunfield.sun import Values
@@ -148,7 +148,7 @@ def _clear_hours(tile: TileDay, air: AtmosphereInputs, init_s: float, radiation:
         last_s = max(last_s, each.end_s)
 
     sun = Sun.at(np.arange(first_s, last_s + 1, HOUR_S / _INSTANTS_PER_HOUR))
-    packed = clear_sky(tile, sun, air)
+    packed = clear_sky(tile, sun, air).variables()
     ghi = unpack(packed["ghi_clear"], IRRADIANCE_STEP_W_M2)
     dni = unpack(packed["dni_clear"], IRRADIANCE_STEP_W_M2)
     cos_zenith = tile.cos_zenith(sun).clip(0)

@@ -14,7 +14,7 @@ from sunfield.physics.components import components
 from sunfield.physics.models import CLEAR_SKY_INDICES
 from sunfield.physics.packing import CLOUD_INDEX_STEP, FILL, IRRADIANCE_STEP_W_M2, pack, unpack
 from sunfield.physics.quality import NO_DATA
-from sunfield.retrieval.irradiance import clear_sky
+from sunfield.retrieval.clear_sky import clear_sky
 from sunfield.retrieval.method import Method
 from sunfield.retrieval.tile import Sun, TileDay
 
@@ -98,7 +98,7 @@ def tile_irradiance(sun: Sun, air: AtmosphereInputs, indices: Mapping[str, Packe
     `indices` are the whole grid's, from `future_indices`, and `sun` has an instant for each of their leads.
     """
     own = {name: tile.window.cut(field, tile.grid.whole) for name, field in indices.items()}
-    clear = clear_sky(tile, sun, air)
+    clear = clear_sky(tile, sun, air).variables()
     cos_zenith = tile.cos_zenith(sun)
     is_day = cos_zenith > 0
 

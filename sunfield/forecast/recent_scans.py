@@ -15,7 +15,7 @@ from sunfield.physics.geometry import View
 from sunfield.physics.packing import CLOUD_INDEX_STEP, unpack
 from sunfield.retrieval.clouds import CloudIndex
 from sunfield.retrieval.method import Method
-from sunfield.retrieval.tile import Scans
+from sunfield.retrieval.scans import Scans
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,5 @@
-"""The steps of the method for one tile of one day: packed arrays in, packed arrays out."""
+"""Every scientific decision between a calibrated image and the published irradiance.
+
+Start with `heliosat.retrieve_day`, which reads from top to bottom and names the module of each stage. The formulas
+themselves are in `sunfield.physics`. Nothing here reads or writes a store.
+"""

@@ -1,8 +1,6 @@
 """The cloud index where the clouds' shadows fall, at the day's instants."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -11,131 +9,179 @@ from sunfield.physics import broken_cloud, cloud, cloud_top, displacement
 from sunfield.physics.compiled import Floats, Packed
 from sunfield.physics.instants import add_hourly_flags, to_instants
 from sunfield.physics.packing import FILL
-from sunfield.retrieval.references import Ground
+from sunfield.retrieval.calibration import Calibration
+from sunfield.retrieval.observations import Observations, ObservedDay
+from sunfield.retrieval.own_ground import PackedGround
+from sunfield.retrieval.scans import Channels, Scans
 from sunfield.retrieval.shadows import Shadows
-from sunfield.retrieval.sightings import shortwave_of, temperature_of
 from sunfield.retrieval.surface import Surface
-from sunfield.retrieval.tile import Scans, Sun, TileDay
+from sunfield.retrieval.tile import TileDay
 from sunfield.retrieval.transmission import Transmission
+
+# The kernels work on both indices at once, stacked in this order. The classical method has the first alone.
+_CLOUD, _BEAM = range(2)
 
 
 @dataclass(frozen=True)
 class CloudIndex:
-    """Packed, as (instant, cell). `beam` is DNI over the clear sky's, if the clouds were looked up."""
+    """What the clouds do to a tile's light. Each field is packed, as (instant, cell), and is unknown at night."""
 
+    #: By the all-sky table this is 1 - GHI / clear-sky GHI. Otherwise it is Heliosat's classical index.
     index: Packed
     quality: Packed
+    #: DNI over the clear sky's. Only the all-sky table gives it.
     beam: Packed | None
 
 
 @dataclass(frozen=True)
 class _Tops:
-    ice: Floats
+    """The tops of the clouds where they are seen, as (scan, cell). One scan may stand for all."""
+
+    ice_share: Floats
+    #: Their heights above the ground, unless all clouds are taken to lie at the method's usual height.
     heights_km: Floats | None
 
 
-@dataclass(frozen=True)
-class Clouds:
-    """The images and the ground that it takes cover `wide`: the tile and as far round it as shadows reach."""
+def cloud_index(
+    tile: TileDay, day: ObservedDay, observations: Observations, calibration: Calibration, ground: PackedGround
+) -> CloudIndex:
+    """Find the clouds in a day's images, and return what they do to the light of each cell of a tile.
 
-    tile: TileDay
-    scans: Scans
-    has_temperature: bool
+    `ground` covers the tile and as far round it as its clouds may be seen, as `ground_reference` gives it.
+    """
+    method = tile.method
+    shadows = Shadows.of(tile, day)
+    images = observations.images(day.date, shadows.wide.window)
+    surface = Surface(shadows.wide, images, day.scans, ground.unpacked())
 
-    @property
-    def wide(self) -> TileDay:
-        return self._shadows.wide
+    shape = (len(day.scans), *tile.window.shape)
+    indices = np.full((2 if method.looks_clouds_up else 1, *shape), np.nan, np.float32)
+    seen_shadows = np.zeros(shape, np.float32)
+    for sunlit in shadows.wide.sunlit(images[VISIBLE], day.scans):
+        scenes = Transmission(shadows.wide, day.scans, sunlit, surface.reflectivity(sunlit), calibration)
+        tops = _cloud_tops(scenes, images, shadows)
 
-    def index(self, images: Mapping[str, Packed], ground: Ground, level: float, sun: Sun) -> CloudIndex:
-        """`level` is the cloud reference."""
-        method, surface = self.tile.method, Surface(self.wide, images, self.scans, ground)
-        shape = (len(self.scans.by_slot), *self.tile.window.shape)
-        fields = np.full((1 + method.looks_clouds_up, *shape), np.nan, np.float32)
-        shade = np.zeros(shape, np.float32)
-        for lit in self.wide.lit(images[VISIBLE], self.scans):
-            seen = Transmission(self.wide, self.scans, lit, surface.reflectivity(lit), level)
-            tops = self._tops(seen, images)
-            parts = (
-                self._looked_up(seen, tops, images, surface) if method.looks_clouds_up else self._classical(seen, tops)
-            )
-            if method.ground_shading:
-                shade[lit.scans] = self._shadows.in_place(lit, surface.shadows(lit, seen.surface))
-            for field, part in zip(fields, parts, strict=True):
-                field[lit.scans] = part
-        cloud.darken(fields, shade)
-        if self._shadows.is_point and self._shadows.smoothing_km:
-            fields = displacement.smoothed_in_time(fields, self._scan_minutes)
-            cloud.darken(fields, shade)  # which was seen in the place itself
-        hourly_flags = np.ascontiguousarray(self._shadows.inner(surface.flags)).reshape(24, -1)
-        return self._at_instants(fields.reshape(len(fields), shape[0], self.tile.window.size), hourly_flags, sun)
+        if method.looks_clouds_up:
+            index, beam = _indices_by_table(scenes, tops, images, surface, shadows)
+            indices[_CLOUD, sunlit.rows] = index
+            indices[_BEAM, sunlit.rows] = beam
+        else:
+            indices[_CLOUD, sunlit.rows] = _classical_index(scenes, tops, shadows)
 
-    @cached_property
-    def _scan_minutes(self) -> Floats:
-        seconds = np.array([scan.unix_seconds for scan in self.scans.by_slot.values()])
-        return ((seconds - self.tile.calendar.midnight(self.tile.day).timestamp()) / 60).astype(np.float32)
+        if method.ground_shading:
+            seen_shadows[sunlit.rows] = shadows.in_place(sunlit, surface.shadow_index(sunlit, scenes.surface))
 
-    @cached_property
-    def _shadows(self) -> Shadows:
-        return Shadows(self.tile, self.scans, self.has_temperature and self.tile.method.cloud_height_km > 0)
+    # Ground that is seen to lie in a shadow has at least that much cloud, wherever the cloud itself was seen.
+    cloud.darken(indices, seen_shadows)
 
-    def _tops(self, seen: Transmission, images: Mapping[str, Packed]) -> _Tops:
-        if THERMAL not in images:
-            return _Tops(np.full((1, self.wide.window.size), cloud_top.UNKNOWN_ICE_SHARE, np.float32), None)
-        lit, around = seen.lit, (self.wide.air_temperature_k, ~self.wide.is_sea)
-        seen_k = temperature_of(lit, images, self.scans)
-        top_k = cloud_top.top_temperature_k(seen_k, seen.excess, lit.cos_zenith, lit.cos_view, *around)
-        if not self._shadows.has_heights:
-            return _Tops(cloud_top.ice_share(top_k), None)
-        heights_km = cloud_top.height_km(top_k, seen.excess, lit.cos_zenith, *around, self.tile.method.cloud_height_km)
-        return _Tops(cloud_top.ice_share(top_k), heights_km)
+    if shadows.is_point and shadows.smoothing_km:
+        indices = displacement.smoothed_in_time(indices, _scan_minutes(tile, day.scans))
+        # A shadow was seen in the place itself, so it is not averaged away.
+        cloud.darken(indices, seen_shadows)
 
-    def _classical(self, seen: Transmission, tops: _Tops) -> list[Floats]:
-        index = seen.cloud_index()
-        return [self._shadows.cast(seen.lit, index, self._shadows.heights_km(seen.lit, tops.heights_km, index))]
+    hourly_flags = np.ascontiguousarray(shadows.without_margin(surface.flags())).reshape(24, -1)
+    by_cell = indices.reshape(len(indices), len(day.scans), tile.window.size)
+    return _at_instants(tile, day, by_cell, hourly_flags)
 
-    def _looked_up(
-        self, seen: Transmission, tops: _Tops, images: Mapping[str, Packed], surface: Surface
-    ) -> list[Floats]:
-        """The cloud index and the beam's. The beam comes along the sun's ray, and the rest from overhead."""
-        lit, shadows, through = seen.lit, self._shadows, seen.looked_up(tops.ice)
-        if (hidden := surface.hidden_snow(lit)) is not None:
-            through = seen.over_snow(through, tops.ice, shortwave_of(lit, images, self.scans), hidden)
-        beam = broken_cloud.beam_index(*through, self._roughness(through.total), tops.ice, seen.excess)
-        diffuse = broken_cloud.diffuse_index(through.total, beam, lit.cos_zenith, seen.excess)
-        heights_km = shadows.heights_km(
-            lit, tops.heights_km, through.total if tops.heights_km is None else 1 - through.total
-        )
-        beam = shadows.cast(lit, beam, heights_km)
-        diffuse = shadows.cast(lit, diffuse, heights_km, broken_cloud.DIFFUSE_LEAN)
-        return [broken_cloud.cloud_index_of_parts(diffuse, beam, shadows.inner(lit.cos_zenith)), beam]
 
-    def _roughness(self, total: Floats) -> Floats:
-        if self._shadows.is_point:
-            return broken_cloud.roughness_in_time(total)
-        images = total.reshape(-1, *self.wide.window.shape)
-        return broken_cloud.roughness(images, self._shadows.pixel_cells).reshape(total.shape)
+def _cloud_tops(scenes: Transmission, images: Channels, shadows: Shadows) -> _Tops:
+    tile = scenes.tile
+    if THERMAL not in images:
+        ice_share = np.full((1, tile.window.size), cloud_top.UNKNOWN_ICE_SHARE, np.float32)
+        return _Tops(ice_share, heights_km=None)
 
-    def _at_instants(self, fields: Floats, hourly_flags: Packed, sun: Sun) -> CloudIndex:
-        """From the (scan, cell) cloud index, and perhaps the beam's."""
-        tile, scans = self.tile, self.scans
-        minutes, day = tile.calendar.instant_minutes, tile.dawn_to_dusk(sun)
-        packed = np.empty((len(fields), len(minutes), tile.window.size), np.int16)
-        flags = np.empty(packed.shape[1:], np.int16)
-        for night in (slice(day.start), slice(day.stop, None)):
-            packed[:, night], flags[night] = FILL, 0
-        to_instants(
-            fields,
-            self._scan_minutes,
-            scans.seconds_per_degree / np.float32(60),
-            tile.grid.view(tile.window, next((scan.satellite_lon for scan in scans.by_slot.values()), 0.0)).north_deg,
-            minutes[day],
-            tile.cos_zenith(sun, day),
-            float(tile.method.min_cos_zenith),
-            tile.calendar.slot_minutes,
-            tile.method.max_gap_minutes,
-            packed[:, day],
-            flags[day],
-        )
-        hours = np.minimum(minutes[day] // 60, 23).astype(int)
-        add_hourly_flags(flags[day], hourly_flags, hours, packed[0, day])
-        return CloudIndex(packed[0], flags, packed[1] if len(packed) > 1 else None)
+    sunlit = scenes.sunlit
+    air_k = tile.air_temperature_k
+    is_land = ~tile.is_sea
+    seen_k = sunlit.temperature_k(images)
+    top_k = cloud_top.top_temperature_k(seen_k, scenes.excess, sunlit.cos_zenith, sunlit.cos_view, air_k, is_land)
+
+    heights_km = None
+    if shadows.has_heights:
+        usual_km = tile.method.cloud_height_km
+        heights_km = cloud_top.height_km(top_k, scenes.excess, sunlit.cos_zenith, air_k, is_land, usual_km)
+    return _Tops(cloud_top.ice_share(top_k), heights_km)
+
+
+def _classical_index(scenes: Transmission, tops: _Tops, shadows: Shadows) -> Floats:
+    index = scenes.classical_index()
+    if tops.heights_km is None:
+        heights_km = shadows.usual_heights_km()
+    else:
+        heights_km = shadows.heights_met_km(scenes.sunlit, tops.heights_km, index)
+    return shadows.cast(scenes.sunlit, index, heights_km)
+
+
+def _indices_by_table(
+    scenes: Transmission, tops: _Tops, images: Channels, surface: Surface, shadows: Shadows
+) -> tuple[Floats, Floats]:
+    """Return the cloud index and the beam's index on the tile, as (scan, row, column)."""
+    sunlit = scenes.sunlit
+    passed = scenes.looked_up(tops.ice_share)
+    hidden_snow = surface.hidden_snow(sunlit)
+    if hidden_snow is not None:
+        passed = scenes.over_snow(passed, tops.ice_share, sunlit.shortwave_reflectivity(images), hidden_snow)
+
+    # Beam and diffuse light are parted where the cloud is seen, before anything is averaged.
+    roughness = _roughness(passed.total, shadows)
+    beam = broken_cloud.beam_index(
+        passed.total, passed.even_beam, passed.broken_beam, roughness, tops.ice_share, scenes.excess
+    )
+    diffuse = broken_cloud.diffuse_index(passed.total, beam, sunlit.cos_zenith, scenes.excess)
+
+    if tops.heights_km is None:
+        heights_km = shadows.usual_heights_km()
+    else:
+        heights_km = shadows.heights_met_km(sunlit, tops.heights_km, 1 - passed.total)
+
+    # The beam comes along the sun's ray, and the rest from nearly overhead.
+    beam_at_ground = shadows.cast(sunlit, beam, heights_km)
+    diffuse_at_ground = shadows.cast(sunlit, diffuse, heights_km, lean=broken_cloud.DIFFUSE_LEAN)
+    cos_zenith = shadows.without_margin(sunlit.cos_zenith)
+    return broken_cloud.cloud_index_of_parts(diffuse_at_ground, beam_at_ground, cos_zenith), beam_at_ground
+
+
+def _roughness(transmitted: Floats, shadows: Shadows) -> Floats:
+    """Return how much each scene differs from its neighbours: in space or, for a point, in time."""
+    if shadows.is_point:
+        return broken_cloud.roughness_in_time(transmitted)
+    images = transmitted.reshape(-1, *shadows.wide.window.shape)
+    return broken_cloud.roughness(images, shadows.pixel_cells).reshape(transmitted.shape)
+
+
+def _scan_minutes(tile: TileDay, scans: Scans) -> Floats:
+    """Return the time of each scan, in minutes after the day's midnight."""
+    unix_seconds = np.array([scan.unix_seconds for scan in scans.by_slot.values()])
+    midnight = tile.calendar.midnight(tile.day).timestamp()
+    return ((unix_seconds - midnight) / 60).astype(np.float32)
+
+
+def _at_instants(tile: TileDay, day: ObservedDay, indices: Floats, hourly_flags: Packed) -> CloudIndex:
+    """Interpolate the (index, scan, cell) values from the moments of scanning to the day's instants."""
+    minutes = tile.calendar.instant_minutes
+    packed = np.empty((len(indices), len(minutes), tile.window.size), np.int16)
+    flags = np.empty(packed.shape[1:], np.int16)
+
+    daytime = tile.dawn_to_dusk(day.sun)
+    for night in (slice(daytime.start), slice(daytime.stop, None)):
+        packed[:, night] = FILL
+        flags[night] = 0
+
+    to_instants(
+        indices,
+        scan_minutes=_scan_minutes(tile, day.scans),
+        minutes_per_degree=day.scans.seconds_per_degree / np.float32(60),
+        north_deg=tile.grid.view(tile.window, day.scans.satellite_lon).north_deg,
+        instant_minutes=minutes[daytime],
+        cos_zenith=tile.cos_zenith(day.sun, daytime),
+        min_cos_zenith=float(tile.method.min_cos_zenith),
+        slot_minutes=tile.calendar.slot_minutes,
+        max_gap_minutes=tile.method.max_gap_minutes,
+        result=packed[:, daytime],
+        flags=flags[daytime],
+    )
+    hours = np.minimum(minutes[daytime] // 60, 23).astype(int)
+    add_hourly_flags(flags[daytime], hourly_flags, hours, packed[_CLOUD, daytime])
+
+    beam = packed[_BEAM] if tile.method.looks_clouds_up else None
+    return CloudIndex(index=packed[_CLOUD], quality=flags, beam=beam)

@@ -1,8 +1,11 @@
-"""The settings of the retrieval. docs/configuration.md explains them."""
+"""The settings of the retrieval. docs/configuration.md explains each of them."""
 
 from dataclasses import dataclass
+from datetime import date, timedelta
 
 import numpy as np
+
+from sunfield.days import days_between
 
 #: Raise this whenever a change alters results: days published before it are then computed again.
 METHOD_REVISION = 3
@@ -10,6 +13,8 @@ METHOD_REVISION = 3
 
 @dataclass(frozen=True)
 class Method:
+    """A complete choice of models and their settings. The defaults are those of Sunfield's own method."""
+
     normalisation: str = "rayleigh"
     clear_sky: str = "lookup"
     clear_sky_index: str = "lookup"
@@ -32,11 +37,20 @@ class Method:
 
     @property
     def looks_clouds_up(self) -> bool:
+        """Tell whether clouds are read from the all-sky table, rather than by the classical cloud index."""
         return self.clear_sky_index == "lookup"
 
     @property
     def min_cos_zenith(self) -> np.float32:
+        """Return the cosine of the largest solar zenith at which an image is used."""
         return np.float32(np.cos(np.radians(self.max_solar_zenith_deg)))
+
+    def history(self, day: date) -> list[date]:
+        """Return the days that make a day's references, in order: those before it, and then itself.
+
+        No later day counts, so a backfill gives what the daily run gave.
+        """
+        return days_between(day - timedelta(days=self.history_days - 1), day)
 
 
 METHODS = {

@@ -1,6 +1,5 @@
 """Bright ground that the day's own infrared channels tell from cloud: snow, and what is too warm to be cloud."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -8,97 +7,104 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sunfield.imagery.scenes import SHORTWAVE, THERMAL, VISIBLE
+from sunfield.imagery.scenes import SHORTWAVE, VISIBLE
 from sunfield.physics import ground, surfaces
-from sunfield.physics.compiled import Floats, Packed
-from sunfield.physics.packing import REFLECTANCE_STEP, TEMPERATURE_STEP_K, unpack
-from sunfield.retrieval.tile import Scans, SunlitScans, TileDay
+from sunfield.physics.compiled import Floats
+from sunfield.retrieval.scans import Channels, Scans
+from sunfield.retrieval.tile import TileDay
 
-_LEAST_MINUTES, _STILL_PER_SCAN = 30, 0.04
+#: Shaded cloud can look like snow for a moment. Snow must keep still for so long, and a thaw be seen for as long.
+_LEAST_MINUTES = 30
+#: A scene keeps still if its reflectivity changes by less than this from one scan to the next.
+_STILL_PER_SCAN = 0.04
 #: With the 1.6 µm channel, snow is looked for in warmer seasons than without.
 _WARMEST_SEASON_K = surfaces.WARMEST_SNOW_K + 8
 
 
-def shortwave_of(lit: SunlitScans, images: Mapping[str, Packed], scans: Scans) -> Floats:
-    """The reflectivity at 1.6 µm."""
-    return unpack(images[SHORTWAVE][scans.slots[lit.scans]], REFLECTANCE_STEP) / lit.cos_zenith
-
-
-def temperature_of(lit: SunlitScans, images: Mapping[str, Packed], scans: Scans) -> Floats:
-    """In K, and NaN without a thermal channel."""
-    if THERMAL not in images:
-        return np.full(1, np.nan, np.float32)
-    return unpack(images[THERMAL][scans.slots[lit.scans]], TEMPERATURE_STEP_K)
-
-
 @dataclass(frozen=True)
 class Snow:
-    """As (scan, cell): the scenes' reflectivity, and where they show snow or bare land."""
+    """Where a day's scans show snow, and where they show bare land."""
 
+    #: These three are (scan, cell).
     reflectivity: Floats
     is_snow: NDArray[np.bool_]
     is_bare: NDArray[np.bool_]
+    #: The hour of each scan.
     hours: NDArray[np.intp]
+    #: So many scans make `_LEAST_MINUTES`.
     least_scans: float
 
     @classmethod
-    def seen(cls, tile: TileDay, images: Mapping[str, Packed], scans: Scans) -> Self | None:
-        """None if snow is not looked for. It must keep still for half an hour, as shaded cloud can look like it."""
+    def seen(cls, tile: TileDay, images: Channels, scans: Scans) -> Self | None:
+        """Look for snow at 1.6 µm. Return None if there is no such channel, no scan, or the season is too warm."""
         is_cold = tile.air_temperature_k < _WARMEST_SEASON_K
-        if SHORTWAVE not in images or not is_cold.any() or not scans.by_slot:
+        if SHORTWAVE not in images or not is_cold.any() or len(scans) == 0:
             return None
-        reflectivity = np.full((len(scans.by_slot), tile.window.size), np.nan, np.float32)
-        is_snow, is_bare = np.zeros((2, *reflectivity.shape), bool)
-        for lit in tile.lit(images[VISIBLE], scans):
-            channels = (lit.reflectivity, shortwave_of(lit, images, scans))
-            fraction = surfaces.snow_fraction(*channels, temperature_of(lit, images, scans), tile.air_temperature_k)
-            reflectivity[lit.scans], is_snow[lit.scans] = lit.reflectivity, (fraction > 0) & is_cold
-            is_bare[lit.scans] = surfaces.is_bare(*channels)
-        least_scans = _LEAST_MINUTES / tile.calendar.slot_minutes
-        is_still = is_snow[1:] & is_snow[:-1] & (np.abs(np.diff(reflectivity, axis=0)) < _STILL_PER_SCAN)
-        is_snow &= is_still.sum(axis=0) >= least_scans
-        return cls(reflectivity, is_snow, is_bare, scans.slots * tile.calendar.slot_minutes // 60, least_scans)
+
+        shape = (len(scans), tile.window.size)
+        reflectivity = np.full(shape, np.nan, np.float32)
+        is_snow = np.zeros(shape, bool)
+        is_bare = np.zeros(shape, bool)
+        for sunlit in tile.sunlit(images[VISIBLE], scans):
+            visible = sunlit.reflectivity
+            shortwave = sunlit.shortwave_reflectivity(images)
+            fraction = surfaces.snow_fraction(visible, shortwave, sunlit.temperature_k(images), tile.air_temperature_k)
+            reflectivity[sunlit.rows] = visible
+            is_snow[sunlit.rows] = (fraction > 0) & is_cold
+            is_bare[sunlit.rows] = surfaces.is_bare(visible, shortwave)
+
+        slot_minutes = tile.calendar.slot_minutes
+        least_scans = _LEAST_MINUTES / slot_minutes
+        is_unchanged = np.abs(np.diff(reflectivity, axis=0)) < _STILL_PER_SCAN
+        is_still_snow = is_snow[1:] & is_snow[:-1] & is_unchanged
+        is_snow &= is_still_snow.sum(axis=0) >= least_scans
+        return cls(reflectivity, is_snow, is_bare, scans.hours(slot_minutes), least_scans)
 
     @cached_property
     def covered(self) -> NDArray[np.intp]:
-        """The cells in which it was seen."""
+        """Return the cells in which snow was seen."""
         return np.flatnonzero(self.is_snow.any(axis=0))
 
     def by_hour(self) -> Floats:
-        """As (hour, covered cell). It follows the snow as that melts."""
-        return ground.from_nearest_hours(hourly_medians(self._where(self.is_snow | self._is_thawed), self.hours))
+        """Return the ground's reflectivity as (hour, covered cell). It follows the snow as that melts."""
+        clear_views = self._covered_reflectivity(self.is_snow | self._is_thawed)
+        return ground.from_nearest_hours(hourly_medians(clear_views, self.hours))
 
     def left_at_dusk(self) -> Floats:
-        """For each cell the snow's reflectivity, 0 if the land was seen bare after it, and NaN if neither was seen."""
-        left = np.full(self.reflectivity.shape[1], np.nan, np.float32)
-        left[self.covered] = ground.median_of_known(self._where(self.is_snow))
-        return np.where(self._is_thawed.any(axis=0), np.float32(0), left)
+        """Return each cell's snow: its reflectivity, 0 if the land was seen bare after it, or NaN if neither was."""
+        snow = np.full(self.reflectivity.shape[1], np.nan, np.float32)
+        snow[self.covered] = ground.median_of_known(self._covered_reflectivity(self.is_snow))
+        return np.where(self._is_thawed.any(axis=0), np.float32(0), snow)
 
     @cached_property
     def _is_thawed(self) -> NDArray[np.bool_]:
-        """Bare land after the last snow, if it was seen for long enough."""
-        is_later_bare = self.is_bare & ~np.logical_or.accumulate(self.is_snow[::-1])[::-1]
-        return is_later_bare & (is_later_bare.sum(axis=0) >= self.least_scans)
+        """Return the scenes of bare land after the last snow, in the cells that show enough of them."""
+        has_snow_to_come = np.logical_or.accumulate(self.is_snow[::-1])[::-1]
+        is_bare_for_good = self.is_bare & ~has_snow_to_come
+        return is_bare_for_good & (is_bare_for_good.sum(axis=0) >= self.least_scans)
 
-    def _where(self, is_kept: NDArray[np.bool_]) -> Floats:
-        """The reflectivity of the covered cells."""
-        return np.ascontiguousarray(np.where(is_kept[:, self.covered], self.reflectivity[:, self.covered], np.nan))
+    def _covered_reflectivity(self, is_wanted: NDArray[np.bool_]) -> Floats:
+        wanted = np.where(is_wanted[:, self.covered], self.reflectivity[:, self.covered], np.nan)
+        return np.ascontiguousarray(wanted)
 
 
-def warm_ground(tile: TileDay, images: Mapping[str, Packed], scans: Scans, cells: NDArray[np.intp]) -> Floats:
-    """The (hour, cell) reflectivity of some cells, from scans that are too warm for cloud. NaN if there are none."""
-    values = np.full((len(scans.by_slot), len(cells)), np.nan, np.float32)
+def warm_ground(tile: TileDay, images: Channels, scans: Scans, cells: NDArray[np.intp]) -> Floats:
+    """Return the (hour, cell) reflectivity of some cells, from scans that are too warm for cloud, or NaN if none is."""
+    reflectivity = np.full((len(scans), len(cells)), np.nan, np.float32)
     cloudless_k = tile.air_temperature_k[cells] + surfaces.CLOUDLESS_WARMTH_K
-    for lit in tile.lit(images[VISIBLE], scans):
-        is_warm = temperature_of(lit, images, scans)[:, cells] > cloudless_k
-        np.copyto(values[lit.scans], lit.reflectivity[:, cells], where=is_warm)
-    return ground.from_nearest_hours(hourly_medians(values, scans.slots * tile.calendar.slot_minutes // 60))
+    for sunlit in tile.sunlit(images[VISIBLE], scans):
+        is_warm = sunlit.temperature_k(images)[:, cells] > cloudless_k
+        np.copyto(reflectivity[sunlit.rows], sunlit.reflectivity[:, cells], where=is_warm)
+
+    by_hour = hourly_medians(reflectivity, scans.hours(tile.calendar.slot_minutes))
+    return ground.from_nearest_hours(by_hour)
 
 
 def hourly_medians(values: Floats, hours: NDArray[np.intp]) -> Floats:
-    """From (scan, cell) and each scan's hour, to (hour, cell)."""
+    """Reduce (scan, cell) values to (hour, cell), given the scans' hours in order. An hour without a value is NaN."""
     medians = np.full((24, values.shape[1]), np.nan, np.float32)
     for hour in np.unique(hours):
-        of_hour = values[np.searchsorted(hours, hour) : np.searchsorted(hours, hour, "right")]
-        medians[hour] = ground.median_of_known(np.ascontiguousarray(of_hour))
+        first = np.searchsorted(hours, hour, "left")
+        stop = np.searchsorted(hours, hour, "right")
+        medians[hour] = ground.median_of_known(np.ascontiguousarray(values[first:stop]))
     return medians

@@ -14,80 +14,131 @@ from sunfield.physics import all_sky, cloud, surfaces
 from sunfield.physics.all_sky import Angles, Transmitted
 from sunfield.physics.compiled import Floats
 from sunfield.physics.geometry import Cells, View, cos_to_sun_when_scanned
-from sunfield.retrieval.references import sensor_gain
-from sunfield.retrieval.tile import Scans, SunlitScans, TileDay
+from sunfield.retrieval.calibration import Calibration
+from sunfield.retrieval.scans import Scans, SunlitScans
+from sunfield.retrieval.tile import TileDay
 
-#: The table is read once for a band of rows this high, at knots this far apart. Both count from the grid's corner.
-_BAND_DEG, _RUN_DEG = 0.5, 2.0
+#: The geometry changes slowly, so the table is read once for a band of rows this high, at knots this far apart.
+_BAND_HEIGHT_DEG = 0.5
+_KNOT_SPACING_DEG = 2.0
+_MOST_CELLS_APART = 32
 
 
 class _Knots(NamedTuple):
+    """The places at which the table is read for a window."""
+
     cells: Cells
+    #: The number of bands, and of knots in each.
     shape: tuple[int, int]
+    #: The `lattice` of `all_sky.transmitted`.
     lattice: tuple[int, int, int, int]
 
 
 @dataclass(frozen=True)
 class Transmission:
-    """Of some scans. Fields are (scan, cell), and `level` is the cloud reference."""
+    """Some sunlit scans beside their cloud-free `surface`. All fields are (scan, cell)."""
 
     tile: TileDay
     scans: Scans
-    lit: SunlitScans
+    sunlit: SunlitScans
     surface: Floats
-    level: float
+    calibration: Calibration
 
     @property
-    def gain(self) -> np.float32:
-        return np.float32(sensor_gain(self.tile.method, self.level))
+    def _gain(self) -> np.float32:
+        return np.float32(self.calibration.gain)
 
     @functools.cached_property
     def excess(self) -> Floats:
-        """By how much cloud would brighten the scene for a calibrated sensor."""
-        return (self.lit.reflectivity - self.surface) / self.gain
+        """Return by how much cloud brightens the scene, to a true sensor."""
+        return (self.sunlit.reflectivity - self.surface) / self._gain
 
-    def cloud_index(self) -> Floats:
-        """The classical one, between the ground and the cloud reference."""
-        method, lit = self.tile.method, self.lit
-        invert = cloud.cloud_index_over_shaded_ground if method.ground_shading else cloud.cloud_index
-        if method.cloud_reference != "geometric":
-            return invert(lit.reflectivity, self.surface, self.level)
-        angles = Angles.of(lit.cos_zenith, lit.cos_view, lit.cos_phase, lit.scan.wavelength_um)
-        opaque = all_sky.cloud_reference(load_cloud_table(), angles)
-        return invert(lit.reflectivity, self.surface, self.gain * opaque - lit.air())
+    def classical_index(self) -> Floats:
+        """Return Heliosat's cloud index, which places a scene between the ground (0) and the cloud reference (1)."""
+        if self.tile.method.ground_shading:
+            index_of = cloud.cloud_index_over_shaded_ground
+        else:
+            index_of = cloud.cloud_index
+        return index_of(self.sunlit.reflectivity, self.surface, self._cloud_reference())
 
-    def looked_up(self, ice: Floats) -> Transmitted:
-        return self._through(self.excess, (self.surface + self.lit.air()) / self.gain, ice)
+    def looked_up(self, ice_share: Floats) -> Transmitted:
+        """Return what passes the cloud of the all-sky table that makes each scene as bright as it is."""
+        cloud_free = (self.surface + self.sunlit.air_reflectivity()) / self._gain
+        return self._read_table(self.excess, cloud_free, ice_share)
 
-    def over_snow(self, visible: Transmitted, ice: Floats, shortwave: Floats, where: NDArray[np.bool_]) -> Transmitted:
-        """Cloud that is no whiter than the snow under it is still brighter at 1.6 µm. The thicker estimate holds."""
-        clear = surfaces.brightest_snow_at_1_6_um(self.surface / self.gain)
-        infrared = self._through(shortwave - clear, clear, ice)
-        is_thicker = where & (infrared.total < visible.total)
-        return Transmitted(*(np.where(is_thicker, new, old) for new, old in zip(infrared, visible, strict=True)))
+    def over_snow(
+        self, by_visible: Transmitted, ice_share: Floats, shortwave: Floats, is_hidden_snow: NDArray[np.bool_]
+    ) -> Transmitted:
+        """Return `by_visible`, but for the scenes over snow in which the 1.6 µm channel shows a thicker cloud.
 
-    def _through(self, excess: Floats, clear: Floats, ice: Floats) -> Transmitted:
-        lit, knots = self.lit, _knots(self.tile.grid, self.tile.window)
-        view = View.of(knots.cells, lit.scan.satellite_lon, lit.scan.satellite_lat)
-        when = (self.scans.sun[lit.scans], self.scans.seconds_per_degree[lit.scans], view.north_deg)
-        cos_zenith, cos_phase = (cos_to_sun_when_scanned(*when, each) for each in (knots.cells.up, view.direction))
-        angles = Angles.of(cos_zenith, view.cos_zenith, cos_phase, lit.scan.wavelength_um)
-        fields = (excess, clear, self.surface, ice, lit.cos_zenith)
-        result = all_sky.transmitted(
-            load_cloud_table(),
-            Angles(*(each.reshape(-1, *knots.shape) for each in angles)),
-            knots.lattice,
-            *(each.reshape(-1, *self.tile.window.shape) for each in fields),
-            self.gain,
+        Cloud that is no whiter than the snow under it is still brighter there.
+        """
+        cloud_free = surfaces.brightest_snow_at_1_6_um(self.surface / self._gain)
+        by_infrared = self._read_table(shortwave - cloud_free, cloud_free, ice_share)
+        is_thicker = is_hidden_snow & (by_infrared.total < by_visible.total)
+        return Transmitted(
+            total=np.where(is_thicker, by_infrared.total, by_visible.total),
+            even_beam=np.where(is_thicker, by_infrared.even_beam, by_visible.even_beam),
+            broken_beam=np.where(is_thicker, by_infrared.broken_beam, by_visible.broken_beam),
         )
-        return Transmitted(*(each.reshape(excess.shape) for each in result))
+
+    def _cloud_reference(self) -> Floats | float:
+        if self.tile.method.cloud_reference != "geometric":
+            return self.calibration.cloud_reflectivity
+
+        sunlit = self.sunlit
+        angles = Angles.of(sunlit.cos_zenith, sunlit.cos_view, sunlit.cos_phase, sunlit.scan.wavelength_um)
+        return self._gain * all_sky.cloud_reference(load_cloud_table(), angles) - sunlit.air_reflectivity()
+
+    def _read_table(self, brightening: Floats, cloud_free: Floats, ice_share: Floats) -> Transmitted:
+        knots = _knots(self.tile.grid, self.tile.window)
+        image_shape = (-1, *self.tile.window.shape)
+        images = all_sky.transmitted(
+            load_cloud_table(),
+            self._angles_at(knots),
+            knots.lattice,
+            brightening.reshape(image_shape),
+            cloud_free.reshape(image_shape),
+            self.surface.reshape(image_shape),
+            ice_share.reshape(image_shape),
+            self.sunlit.cos_zenith.reshape(image_shape),
+            self._gain,
+        )
+        return Transmitted._make(image.reshape(brightening.shape) for image in images)
+
+    def _angles_at(self, knots: _Knots) -> Angles:
+        """Return the geometry as (scan, band, knot)."""
+        scan = self.sunlit.scan
+        view = View.of(knots.cells, scan.satellite_lon, scan.satellite_lat)
+        sun = self.scans.sun[self.sunlit.rows]
+        seconds_per_degree = self.scans.seconds_per_degree[self.sunlit.rows]
+        cos_zenith = cos_to_sun_when_scanned(sun, seconds_per_degree, view.north_deg, knots.cells.up)
+        cos_phase = cos_to_sun_when_scanned(sun, seconds_per_degree, view.north_deg, view.direction)
+
+        angles = Angles.of(cos_zenith, view.cos_zenith, cos_phase, scan.wavelength_um)
+        return Angles._make(angle.reshape(-1, *knots.shape) for angle in angles)
 
 
 @functools.lru_cache(maxsize=64)
 def _knots(grid: Grid, window: Window) -> _Knots:
-    band, run = (max(1, min(math.floor(degrees / grid.step + 1e-6), 32)) for degrees in (_BAND_DEG, _RUN_DEG))
-    bands = np.arange(window.rows.start // band, (window.rows.stop - 1) // band + 1)
-    rows = (bands * band + np.minimum((bands + 1) * band, grid.shape[0]) - 1) / 2
-    columns = np.arange(window.columns.start // run, (window.columns.stop - 1) // run + 2) * run
-    cells = Cells.at(grid.lat[0] + grid.step * rows[:, None], grid.lon[0] + grid.step * columns)
-    return _Knots(cells, (len(rows), len(columns)), (band, run, window.rows.start % band, window.columns.start % run))
+    """Return a window's knots. They are counted from the grid's corner, so that the tiling does not show."""
+    band_rows = _whole_cells(_BAND_HEIGHT_DEG, grid)
+    bands = np.arange(window.rows.start // band_rows, (window.rows.stop - 1) // band_rows + 1)
+    first_rows = bands * band_rows
+    last_rows = np.minimum(first_rows + band_rows, grid.shape[0]) - 1
+    middle_rows = (first_rows + last_rows) / 2
+
+    # There is a knot at or before the first column, and one beyond the last.
+    spacing = _whole_cells(_KNOT_SPACING_DEG, grid)
+    columns = spacing * np.arange(window.columns.start // spacing, (window.columns.stop - 1) // spacing + 2)
+
+    return _Knots(
+        cells=Cells.at(grid.lat[0] + grid.step * middle_rows[:, None], grid.lon[0] + grid.step * columns),
+        shape=(len(bands), len(columns)),
+        lattice=(band_rows, spacing, window.rows.start % band_rows, window.columns.start % spacing),
+    )
+
+
+def _whole_cells(degrees: float, grid: Grid) -> int:
+    cells = math.floor(degrees / grid.step + 1e-6)
+    return max(1, min(cells, _MOST_CELLS_APART))

@@ -10,20 +10,35 @@ from sunfield.physics.packing import CLOUD_INDEX_STEP, COVERAGE_STEP, FILL, IRRA
 
 @dataclass(frozen=True)
 class Variable:
-    """`step` is the value of one packed unit; flags have none. Days of a method before `since_revision` lack it."""
+    """A published variable, which is stored as 16-bit integers."""
 
     attributes: Mapping[str, Any]
+    #: The value of one packed unit. Flags have none.
     step: float | None = None
     fill: int = FILL
+    #: Days that were published by an earlier `METHOD_REVISION` lack the variable.
     since_revision: int = 0
 
     def stored_attributes(self) -> dict[str, Any]:
-        return {**self.attributes, **({"scale_factor": self.step, "_FillValue": self.fill} if self.step else {})}
+        """Return the attributes together with those by which a CF reader unpacks the values."""
+        if not self.step:
+            return dict(self.attributes)
+        return {**self.attributes, "scale_factor": self.step, "_FillValue": self.fill}
+
+    def with_attributes(self, **attributes: str) -> "Variable":
+        return replace(self, attributes={**self.attributes, **attributes})
 
 
 def irradiance_variable(long_name: str, standard_name: str | None) -> Variable:
-    names = {"long_name": long_name} | ({"standard_name": standard_name} if standard_name else {})
-    return Variable(names | {"units": "W m-2"}, IRRADIANCE_STEP_W_M2)
+    attributes = {"long_name": long_name}
+    if standard_name:
+        attributes["standard_name"] = standard_name
+    attributes["units"] = "W m-2"
+    return Variable(attributes, IRRADIANCE_STEP_W_M2)
+
+
+def _mismatch_variable(technology: str) -> Variable:
+    return Variable({"long_name": f"spectral mismatch factor of horizontal {technology}", "units": "1"}, step=0.001)
 
 
 IRRADIANCES = {
@@ -35,7 +50,7 @@ IRRADIANCES = {
     ),
     "dni_clear": irradiance_variable("clear-sky direct normal irradiance", None),
 }
-_UNCERTAINTY = irradiance_variable(
+_GHI_UNCERTAINTY = irradiance_variable(
     "standard error of ghi: 80 % of errors lie within 1.28 times this",
     "surface_downwelling_shortwave_flux_in_air standard_error",
 )
@@ -54,29 +69,32 @@ _QUALITY = Variable(
     },
     fill=quality.NO_DATA,
 )
+
+
+def _irradiances(cell_methods: str) -> dict[str, Variable]:
+    return {
+        name: variable.with_attributes(cell_methods=cell_methods, ancillary_variables="quality")
+        for name, variable in IRRADIANCES.items()
+    }
+
+
+# The variables of each product. The daily and the monthly one have `MEANS`.
+INSTANTS = _irradiances("time: point") | {"cloud_index": _CLOUD_INDEX, "quality": _QUALITY}
+MEANS = _irradiances("time: mean") | {"coverage": _COVERAGE, "quality": _QUALITY}
+HOURLY = MEANS | {
+    "ghi_uncertainty": _GHI_UNCERTAINTY,
+    "dni_uncertainty": replace(_DNI_UNCERTAINTY, since_revision=3),
+}
 SERIES = {
-    name: replace(IRRADIANCES[name], attributes={**IRRADIANCES[name].attributes, "cell_methods": "time: mean"})
-    for name in ("ghi", "dni", "dhi", "ghi_clear")
+    name: IRRADIANCES[name].with_attributes(cell_methods="time: mean") for name in ("ghi", "dni", "dhi", "ghi_clear")
 }
 SPECTRAL = {
     "par": irradiance_variable(
         "photosynthetically active radiation, 400 to 700 nm", "surface_downwelling_photosynthetic_radiative_flux_in_air"
     ),
-    "illuminance": Variable({"long_name": "global horizontal illuminance", "units": "lx"}, 10.0),
-    **{
-        f"mismatch_{key}": Variable(
-            {"long_name": f"spectral mismatch factor of horizontal {name}", "units": "1"}, 0.001
-        )
-        for key, name in (("csi", "c-Si"), ("asi", "a-Si"), ("cdte", "CdTe"), ("cigs", "CIGS"))
-    },
+    "illuminance": Variable({"long_name": "global horizontal illuminance", "units": "lx"}, step=10.0),
+    "mismatch_csi": _mismatch_variable("c-Si"),
+    "mismatch_asi": _mismatch_variable("a-Si"),
+    "mismatch_cdte": _mismatch_variable("CdTe"),
+    "mismatch_cigs": _mismatch_variable("CIGS"),
 }
-
-
-def _with_cell_method(method: str) -> dict[str, Variable]:
-    extra = {"cell_methods": f"time: {method}", "ancillary_variables": "quality"}
-    return {name: replace(field, attributes={**field.attributes, **extra}) for name, field in IRRADIANCES.items()}
-
-
-INSTANTS = _with_cell_method("point") | {"cloud_index": _CLOUD_INDEX, "quality": _QUALITY}
-MEANS = _with_cell_method("mean") | {"coverage": _COVERAGE, "quality": _QUALITY}
-HOURLY = MEANS | {"ghi_uncertainty": _UNCERTAINTY, "dni_uncertainty": replace(_DNI_UNCERTAINTY, since_revision=3)}

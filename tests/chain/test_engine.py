@@ -13,6 +13,7 @@ import sunfield
 from flows.production import backfill
 from flows.summary import RunError
 from sunfield import SunfieldError, open_product
+from sunfield.engine.allocator import keep_freed_memory
 from sunfield.grid import Grid
 from sunfield.store import manifest
 from tests.support import GRID, contents, day, images, modified, write_config, write_domain, write_images
@@ -150,8 +151,24 @@ def test_retrieve_takes_a_grid_and_infrared_channels():
         (xr.Dataset.copy, {"history": 3}, "no setting 'history'"),
         (xr.Dataset.copy, {"history_days": 0}, "history_days"),
         (xr.Dataset.copy, {"satellite_longitude": 140}, "cannot see the grid"),
+        (xr.Dataset.copy, {"method": "satellight", "atmosphere": {"aod550": 0.3}}, '"dumortier" ignores'),
+        (xr.Dataset.copy, {"clear_sky": "esra", "atmosphere": {"aod550": 0.3}}, '"esra" ignores'),
+        (xr.Dataset.copy, {"atmosphere": {"aod": 0.3}}, "no atmosphere 'aod'"),
+        (xr.Dataset.copy, {"atmosphere": 0.3}, "^atmosphere: it must be a valid dictionary"),
+        (xr.Dataset.copy, {"utc_offset": 99}, "^utc_offset: it must be less than or equal to 14.$"),
+        (xr.Dataset.copy, {"utc_offset": 5.5}, "^utc_offset: it must be a valid integer"),
+        (xr.Dataset.copy, {"slot_minutes": 7}, "^slot_minutes: it must divide an hour"),
+        (xr.Dataset.copy, {"wavelength_um": 640}, "^wavelength_um: "),
+        (xr.Dataset.copy, {"scan_offset_seconds": "late"}, "^scan_offset_seconds: "),
+        (xr.Dataset.copy, {"product": "monthly"}, "^product: it must be 'slots', 'hourly' or 'daily'"),
     ],
 )
 def test_retrieve_explains_a_mistake(change, options, message):
     with pytest.raises(SunfieldError, match=message):
         sunfield.retrieve(change(images(day(0))), **{"satellite_longitude": 0} | options)
+
+
+def test_retrieve_leaves_its_callers_allocator_alone():
+    keep_freed_memory.cache_clear()
+    sunfield.retrieve(images(day(0)), satellite_longitude=0, utc_offset=np.int64(1))
+    assert keep_freed_memory.cache_info().misses == 0

@@ -11,7 +11,7 @@ from sunfield import open_product
 from sunfield.physics.quality import GAP_FILLED
 from sunfield.retrieval import irradiance
 from sunfield.store.folder import Folder
-from tasks.gate import judge
+from tasks.suites import judge
 from tests.support import contents, day, images, status, write_config, write_domain, write_images
 
 
@@ -55,12 +55,38 @@ def test_a_product_that_fails_its_gate_leaves_what_was_published(tmp_path, monke
     daily(config, day(0))
     before = contents(tmp_path / "store")
     honest = irradiance.components
-    monkeypatch.setattr(irradiance, "components", lambda *fields: [0.9 * honest(*fields)[0], *honest(*fields)[1:]])
+
+    def dimmed_ghi(*fields, **options):
+        ghi, dni, dhi = honest(*fields, **options)
+        return 0.9 * ghi, dni, dhi
+
+    monkeypatch.setattr(irradiance, "components", dimmed_ghi)
     with pytest.raises(RunError, match=r"irradiance gate failed.*GHI is not DHI"):
         daily(config, day(0), force=True)
     after = contents(tmp_path / "store")
     assert b"irradiance gate" in after.pop("records/failed/2024-06-01.json")
     assert after == before
+
+
+@pytest.mark.parametrize(
+    "place",
+    ["sunfield.engine.intake.day_samples", "sunfield.engine.steps.cloud_index", "sunfield.engine.pieces.calibrate"],
+)
+def test_an_unexpected_error_is_logged_with_its_whole_traceback(tmp_path, monkeypatch, caplog, place):
+    def innermost_function():
+        raise ZeroDivisionError("at https://user:very-" + "secret@example.org")
+
+    def middle_function(*_):
+        innermost_function()
+
+    monkeypatch.setattr(place, middle_function)
+    with pytest.raises(RunError, match="2024-06-01 to 2024-06-02 failed: ZeroDivisionError"):
+        backfill(write_domain(tmp_path, [0, 1]), day(0), day(1))
+
+    (logged,) = [record.getMessage() for record in caplog.records if record.name == "sunfield"]
+    assert logged.startswith("2024-06-01 to 2024-06-02 met an unexpected error:\nTraceback")
+    assert logged.index("in middle_function") < logged.index("in innermost_function")
+    assert "very-secret" not in logged
 
 
 def test_a_write_that_does_not_read_back_is_not_published(tmp_path, monkeypatch):
@@ -88,7 +114,7 @@ def test_no_data_is_never_a_pass(checked):
 
 
 def test_a_day_for_which_a_gate_finds_no_data_is_not_published(tmp_path, monkeypatch):
-    monkeypatch.setattr("sunfield.retrieval.clouds.Clouds._looked_up", lambda *_: [np.nan, np.nan])
+    monkeypatch.setattr("sunfield.retrieval.clouds._indices_by_table", lambda *_: (np.nan, np.nan))
     with pytest.raises(RunError, match="cloud index gate found no data"):
         daily(write_domain(tmp_path, [0]), day(0))
     assert not (tmp_path / "store/slots.zarr").exists()

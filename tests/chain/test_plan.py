@@ -46,13 +46,16 @@ def test_each_day_has_one_fate_and_a_plan_once_carried_out_leaves_nothing(asked,
 
 @given(late=DAYS)
 def test_late_images_touch_their_day_and_the_two_after_it(late):
-    every, facts = [day(offset) for offset in range(12)], Facts(arrivals={day(offset) for offset in range(12)})
+    every, facts = (
+        [day(offset) for offset in range(12)],
+        Facts(arrivals={day(offset) for offset in range(12)}, damaged=set()),
+    )
     carry_out(plan(every, facts, RECIPE), facts, "a")
-    facts.arrivals |= late
+    facts.arrivals.update(late)
     before_taking_in = plan(every, facts, RECIPE)
     touched = {date.fromordinal(each.toordinal() + ahead) for each in late for ahead in (0, 1, 2)} & set(every)
     assert before_taking_in.take_in == dict.fromkeys(late, "late images")
     assert before_taking_in.retrieve == {each: "late images" if each in late else "history changed" for each in touched}
-    facts.images |= dict.fromkeys(late, images("b"))
+    facts.images.update(dict.fromkeys(late, images("b")))
     facts.arrivals.clear()
     assert plan(every, facts, RECIPE).retrieve == before_taking_in.retrieve

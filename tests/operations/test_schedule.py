@@ -82,7 +82,7 @@ def test_a_day_of_one_image_is_reported_and_is_not_fresh(tmp_path, today, monkey
 
 
 def test_a_cluster_without_workers_is_reported(tmp_path, monkeypatch):
-    monkeypatch.setattr("sunfield.engine.workers.NO_WORKER_SECONDS", 0.5)
+    monkeypatch.setattr("sunfield.engine.cluster.NO_WORKER_SECONDS", 0.5)
     with (
         LocalCluster(n_workers=0, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None) as cluster,
         mock_service(lambda request: request.reply()) as hook,
@@ -95,7 +95,7 @@ def test_a_cluster_without_workers_is_reported(tmp_path, monkeypatch):
 
 def test_a_stall_times_out(tmp_path, monkeypatch):
     release = threading.Event()
-    monkeypatch.setattr("sunfield.engine.intake.calibrate", lambda *_: release.wait())
+    monkeypatch.setattr("sunfield.engine.blocks.calibrate_block", lambda *_, **__: release.wait())
     try:
         with pytest.raises(SunfieldError, match="has stalled"):
             daily(write_domain(tmp_path, [0], extra="[compute]\nstall_minutes = 0.02"), day(0))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,16 +11,21 @@ import pytest
 import xarray as xr
 
 from sunfield import retrieve
+from sunfield.atmosphere.fields import AtmosphereInputs
 from sunfield.days import Calendar
 from sunfield.grid import Grid
 from sunfield.imagery.scenes import SHORTWAVE, THERMAL, VISIBLE, Scan
 from sunfield.physics.packing import FILL, pack, unpack
 from sunfield.physics.quality import SNOW, SUN_GLINT
-from sunfield.retrieval.clouds import Clouds
+from sunfield.retrieval.calibration import Calibration
+from sunfield.retrieval.clouds import cloud_index
 from sunfield.retrieval.method import Method
-from sunfield.retrieval.references import day_samples, ground_reference
+from sunfield.retrieval.observations import ObservedDay
+from sunfield.retrieval.own_ground import PackedGround, own_ground
+from sunfield.retrieval.samples import day_samples
+from sunfield.retrieval.scans import Scans
 from sunfield.retrieval.shadows import Shadows
-from sunfield.retrieval.tile import Scans, Sun, TileDay
+from sunfield.retrieval.tile import Sun, TileDay
 
 
 class Scene:
@@ -47,11 +53,14 @@ class Scene:
         days = [{VISIBLE: self.image(each)} | more for each, more in zip((*history, today), infrared, strict=True)]
         samples = [day_samples(self.tile, images, self.scans) for images in days]
         snow = np.array([each.snow for each in samples if each.snow is not None])
-        ground = ground_reference(
-            self.tile, np.stack([each.medians for each in samples], axis=1), snow=snow if len(snow) else None
-        )
+        medians = np.stack([each.medians for each in samples], axis=1)
+        ground = own_ground(self.tile, medians, snow_at_dusk=snow if len(snow) else None)
+
         sun = Sun.on(self.calendar, self.tile.day)
-        return Clouds(self.tile, self.scans, THERMAL in channels).index(days[-1], ground, 1.03, sun)
+        observed = ObservedDay(self.tile.day, sun, self.scans, days[-1].keys(), AtmosphereInputs())
+        observations = SimpleNamespace(images=lambda day, window: days[-1])
+        true_sensor = Calibration(cloud_reflectivity=1.03, gain=1.0, history_scales={})
+        return cloud_index(self.tile, observed, observations, true_sensor, PackedGround.of(ground, self.tile.window))
 
     def kelvin(self, above_air):
         return pack(np.broadcast_to(self.tile.air_temperature_k + above_air, (48, self.tile.window.size)), 0.05)
