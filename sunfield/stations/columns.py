@@ -6,6 +6,9 @@ from sunfield.tables.kinds import ANY_TIME, POSITION, TIME, WEATHER, Column, Kin
 from sunfield.tables.units import IRRADIANCE
 
 MAX_IRRADIANCE_W_M2 = 3000
+#: A sensor may read a little below zero at night. What is far below is a marker for a missing value.
+_MIN_IRRADIANCE_W_M2 = -99
+
 _NOT_A_MEASUREMENT = (
     r"clear|model|forecast|extra|flag|tilt|accum|cams|uncert|source|long.?wave|illum|upw|refl|plane|terrestrial"
     r"|(?<![a-z])(cs|toa|q[acf]?|std?|max|min|nwp|sat|calc|est|poa|gti|gni|par|uv[ab]?|lw|etrn?|net)(?![a-z])"
@@ -13,36 +16,50 @@ _NOT_A_MEASUREMENT = (
 _ANY_IRRADIANCE = r"(?<![a-z])k?w[\W_]*m[\W_]*2|radia|pyrano|solar"
 
 
-def irradiance(names: str, resembles: str) -> Column:
-    return Column(names, IRRADIANCE, (-99, MAX_IRRADIANCE_W_M2), resembles, _NOT_A_MEASUREMENT, reading=True)
+def _irradiance_column(names: str, resembles: str) -> Column:
+    return Column(
+        names=names,
+        quantity=IRRADIANCE,
+        limits=(_MIN_IRRADIANCE_W_M2, MAX_IRRADIANCE_W_M2),
+        resembles=resembles,
+        unlike=_NOT_A_MEASUREMENT,
+        reading=True,
+    )
 
 
 # A bare "direct" is left out: networks use it for the horizontal plane as well as the normal one.
 IRRADIANCES = {
-    "dhi": irradiance(
+    "dhi": _irradiance_column(
         "dif diffuse diffusehorizontal diffusehorizontalirradiance diffuseirradiance diffuseradiation diffusstrahlung "
         "diffusehorizontalirradiation diffusehoriz diffhor gdh df difuiradamt allskysfcswdiff diffusesolarradiation",
-        "dhi|dif",
+        resembles="dhi|dif",
     ),
-    "dni": irradiance(
+    "dni": _irradiance_column(
         "bni directnormal directnormalirradiance beamnormal directnormalirradiation directnormalradiation beamnor "
         "gbn dn allskysfcswdni beamnormalirradiance",
-        "dni|direct(?!ion)|beam|pyrhel",
+        resembles="dni|direct(?!ion)|beam|pyrhel",
     ),
-    "ghi": irradiance(
+    "ghi": _irradiance_column(
         "global globalhorizontal globalhorizontalirradiance globalirradiance globalradiation solarradiation swd "
         "solarirrad solarirradiance slrw globalstrahlung globalhorizontalirradiation globalhorizontalradiation "
         "globalhoriz globhor ggh gh shortwaveradiation globalsolarradiation globalsolarexposure "
         "dailyglobalsolarexposure glbliradamt allskysfcswdwn solarrad swdown",
-        f"ghi|glob|short.?wave|{_ANY_IRRADIANCE}",
+        resembles=f"ghi|glob|short.?wave|{_ANY_IRRADIANCE}",
     ),
 }
 
 
 @functools.cache
 def station_kind(weather: tuple[str, ...]) -> Kind:
-    """With those columns of the `weather` that the caller can use."""
-    names = {"station": Column("stationid stn site siteid"), "name": Column("stationname sitename")}
-    columns = TIME | names | POSITION | IRRADIANCES | {key: WEATHER[key] for key in weather}
-    measured = ("ghi", "dni", "dhi", *["cloud_cover"] * ("cloud_cover" in weather))
-    return Kind("source", columns, (ANY_TIME, measured))
+    """Return the kind of a station's table, with those `weather` columns that the caller can use."""
+    label_columns = {
+        "station": Column("stationid stn site siteid"),
+        "name": Column("stationname sitename"),
+    }
+    weather_columns = {key: WEATHER[key] for key in weather}
+    columns = TIME | label_columns | POSITION | IRRADIANCES | weather_columns
+
+    any_measurement: tuple[str, ...] = ("ghi", "dni", "dhi")
+    if "cloud_cover" in weather:
+        any_measurement += ("cloud_cover",)
+    return Kind("source", columns, required=(ANY_TIME, any_measurement))

@@ -19,43 +19,84 @@ from sunfield.tables.units import fold
 
 
 def read_stations(path: Path, options: ReadOptions, *, need_position: bool = True) -> list[Station]:
-    """The stations of a file, or of all files that match a pattern, in the order in which they first appear.
+    """Read the stations of a file, or of all files that match a pattern.
 
-    Raises `SunfieldError`, naming the line and the option that settles it, for whatever is unreadable or ambiguous.
+    Parameters
+    ----------
+    path : Path
+        A file in any supported format, or a glob pattern. Stations that the files of a pattern do not name are called
+        after the folder.
+    options : ReadOptions
+        What the files do not say about themselves.
+    need_position : bool
+        Whether a station without latitude and longitude is refused.
+
+    Returns
+    -------
+    list of Station
+        The stations in the order in which they first appear.
+
+    Raises
+    ------
+    SunfieldError
+        For whatever is unreadable or ambiguous. It names the line and the option that settles it.
     """
-    is_pattern = not path.exists() and glob.has_magic(str(path))
-    paths = sorted(map(Path, glob.glob(str(path), recursive=True))) if is_pattern else []  # noqa: PTH207
-    files = (open_with(each, options) for each in paths or [path])
-    return read_files(files, options, path.parent.name if paths else None, need_position=need_position)
+    matches = _pattern_matches(path)
+    default_name = path.parent.name if matches else None
+    files = (open_with(each, options) for each in matches or [path])
+    return read_files(files, options, default_name, need_position=need_position)
 
 
 def read_files(
     files: Iterable[TableFile], options: ReadOptions, default_name: str | None = None, *, need_position: bool = True
 ) -> list[Station]:
-    parts = defaultdict(list)
+    """Read opened files, and join the stations that have the same name."""
+    parts_by_name = defaultdict(list)
     for file in files:
         try:
-            name = default_name or file.path.name.partition(".")[0]
-            for station in read_network_file(file, options, name) or read_delimited(file, options, name):
-                if need_position and not station.is_located:
-                    raise SunfieldError(f'station "{station.name}" has no position. Give `latitude` and `longitude`.')
-                parts[fold(station.name)].append(station)
+            stations = _read_file(file, options, default_name, need_position)
         except SunfieldError as error:
             raise SunfieldError(f"{file.path}: {error}") from None
-    return [_joined(pieces) for pieces in parts.values()]
+        for station in stations:
+            parts_by_name[fold(station.name)].append(station)
+    return [_joined(parts) for parts in parts_by_name.values()]
 
 
-def _joined(pieces: list[Station]) -> Station:
-    """One station from several files, which may repeat rows but not contradict each other."""
-    if len(pieces) == 1:
-        return pieces[0]
-    data = pd.concat([piece.data for piece in pieces]).sort_values("start", kind="stable")
-    data = data[data[list(VARIABLES)].notna().any(axis=1)].drop_duplicates(["start", "end", *VARIABLES])
-    overlaps = data["start"].to_numpy()[1:] < data["end"].to_numpy()[:-1]
-    if overlaps.any():
+def _pattern_matches(path: Path) -> list[Path]:
+    is_pattern = not path.exists() and glob.has_magic(str(path))
+    if not is_pattern:
+        return []
+    return sorted(Path(match) for match in glob.glob(str(path), recursive=True))  # noqa: PTH207
+
+
+def _read_file(file: TableFile, options: ReadOptions, default_name: str | None, need_position: bool) -> list[Station]:
+    name = default_name or file.path.name.partition(".")[0]
+    stations = read_network_file(file, options, name) or read_delimited(file, options, name)
+    for station in stations:
+        if need_position and not station.is_located:
+            raise SunfieldError(f'station "{station.name}" has no position. Give `latitude` and `longitude`.')
+    return stations
+
+
+def _joined(parts: list[Station]) -> Station:
+    """Return one station from several files, which may repeat rows but not contradict each other."""
+    if len(parts) == 1:
+        return parts[0]
+
+    data = pd.concat([part.data for part in parts]).sort_values("start", kind="stable")
+    has_irradiance = data[list(VARIABLES)].notna().any(axis=1)
+    data = data[has_irradiance].drop_duplicates(["start", "end", *VARIABLES])
+
+    overlaps_previous = data["start"].to_numpy()[1:] < data["end"].to_numpy()[:-1]
+    if overlaps_previous.any():
+        first_overlap = data["start"].iloc[overlaps_previous.argmax() + 1]
         raise SunfieldError(
-            f'Two files give "{pieces[0].name}" different values for {data["start"].iloc[overlaps.argmax() + 1]}. '
+            f'Two files give "{parts[0].name}" different values for {first_overlap}. '
             "Narrow the pattern, or give each station a table of its own."
         )
-    notes = tuple(dict.fromkeys(note for piece in pieces for note in piece.notes))
-    return replace(pieces[-1], data=data.reset_index(drop=True), notes=notes)
+
+    notes: list[str] = []
+    for part in parts:
+        notes.extend(part.notes)
+    distinct_notes = tuple(dict.fromkeys(notes))
+    return replace(parts[-1], data=data.reset_index(drop=True), notes=distinct_notes)

@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 from sunfield.errors import SunfieldError
 from sunfield.stations.read import read_stations
-from sunfield.stations.sampling import read_cells
+from sunfield.stations.sampling import grid_edges, read_cells
 from sunfield.stations.station import Station
 from sunfield.store.reading import SIMULATED_NOTE, is_simulated, open_product
 from sunfield.tables.options import ReadOptions
 
 
 class Site(NamedTuple):
+    """A named place, in degrees north and east."""
+
     name: str
     latitude: float
     longitude: float
@@ -25,32 +27,46 @@ def is_store(source: str) -> bool:
 
 
 def read_series(source: str, options: ReadOptions, product: str = "hourly") -> Station:
-    """The one series that a source has, or that a store has at the options' position."""
+    """Read the one series that a file has, or that a store's `product` has at the options' position."""
     if not is_store(source):
         stations = read_stations(Path(source), options)
         if len(stations) > 1:
             raise SunfieldError(f"{source} holds {len(stations)} stations. Save the one that you want on its own.")
         return stations[0]
+
     if options.latitude is None or options.longitude is None:
         raise SunfieldError(f"{source} is a store. Say where in it: give `latitude` and `longitude`.")
     name = options.name or f"{options.latitude:g}, {options.longitude:g}"
-    return read_sites(source, [Site(name, options.latitude, options.longitude, options.altitude)], product)[0]
+    site = Site(name, options.latitude, options.longitude, options.altitude)
+    return read_sites(source, [site], product)[0]
 
 
 def read_sites(store: str, sites: Sequence[Site], product: str = "hourly") -> list[Station]:
-    """All sites in one pass. One that is outside the grid is refused."""
+    """Read a product at all sites in one pass. A site that is outside the grid is refused."""
+    # "series" has the hourly values too, and is the quicker to read at a place.
     dataset = open_product(store, "series" if product == "hourly" else product)
-    stations, offset = [], timedelta(hours=dataset.attrs["utc_offset_hours"])
-    notes: tuple[str, ...] = (f"Sunfield's {product} product, in the cell that holds the site.",)
-    notes += (SIMULATED_NOTE,) * is_simulated(dataset)
+    store_offset = timedelta(hours=dataset.attrs["utc_offset_hours"])
+    notes = [f"Sunfield's {product} product, in the cell that holds the site."]
+    if is_simulated(dataset):
+        notes.append(SIMULATED_NOTE)
+
+    stations = []
     for site, data in zip(sites, read_cells(dataset, sites), strict=True):
         if data is None:
-            south, north, west, east = (
-                dataset.attrs[f"geospatial_{edge}"] for edge in ("lat_min", "lat_max", "lon_min", "lon_max")
-            )
+            edges = grid_edges(dataset)
             raise SunfieldError(
-                f'The site "{site.name}" is outside the grid of {store}, which covers latitudes {south:g} to {north:g} '
-                f"and longitudes {west:g} to {east:g}. Check its position (west is negative)."
+                f'The site "{site.name}" is outside the grid of {store}, '
+                f"which covers latitudes {edges.south:g} to {edges.north:g} "
+                f"and longitudes {edges.west:g} to {edges.east:g}. Check its position (west is negative)."
             )
-        stations.append(Station(*site, data, notes, store_offset=offset))
+        station = Station(
+            name=site.name,
+            latitude=site.latitude,
+            longitude=site.longitude,
+            altitude_m=site.altitude_m,
+            data=data,
+            notes=tuple(notes),
+            store_offset=store_offset,
+        )
+        stations.append(station)
     return stations

@@ -17,12 +17,24 @@ WEATHER = ("albedo", "temp_air", "temp_dew", "relative_humidity", "wind_speed", 
 
 @dataclass(frozen=True)
 class Station:
-    """A site, in degrees north and east, and what was measured or modelled there. An unknown position is NaN.
+    """A site and what was measured or modelled there.
 
-    `data` has one row per averaging interval, sorted and without overlaps: `start` and `end` (UTC, zone-aware),
-    `ghi`, `dni` and `dhi` (W/m2, NaN when missing), and perhaps some of `WEATHER`. `ghi_rejected` and its like mark
-    what the network itself distrusts. `notes` say how the file was understood. `utc_offset` is the standard time
-    that the source states, if it does. A year that `is_typical` never happened.
+    Attributes
+    ----------
+    latitude, longitude : float
+        Degrees north and east. An unknown position is NaN.
+    data : pandas.DataFrame
+        One row per averaging interval, sorted and without overlaps: `start` and `end` (UTC, zone-aware), `ghi`, `dni`
+        and `dhi` (W/m2, NaN when missing), and perhaps some of `WEATHER`. `ghi_rejected` and its like mark what the
+        network itself distrusts.
+    notes : tuple of str
+        Sentences that say how the file was understood.
+    utc_offset : timedelta or None
+        The standard time that the source states, if it does.
+    is_typical : bool
+        Whether the rows are a typical year, which never happened.
+    store_offset : timedelta or None
+        The offset from UTC at which days begin in the store that the rows come from, if they do.
     """
 
     name: str
@@ -33,7 +45,6 @@ class Station:
     notes: tuple[str, ...] = ()
     utc_offset: timedelta | None = None
     is_typical: bool = False
-    #: Where the days of the store that it comes from begin.
     store_offset: timedelta | None = None
 
     @property
@@ -41,12 +52,13 @@ class Station:
         return not math.isnan(self.latitude + self.longitude)
 
     def check_real(self, source: str) -> None:
+        """Refuse a typical year, with a message that calls it `source`."""
         if self.is_typical:
             raise SunfieldError(f"{source} is a typical year, whose hours never happened in that order. Use real ones.")
 
     @cached_property
     def interval(self) -> pd.Timedelta:
-        """The usual length of a row."""
+        """Return the usual length of a row."""
         return (self.data["end"] - self.data["start"]).median()
 
     @cached_property

@@ -16,7 +16,8 @@ from sunfield.stations.download import download_stations
 from sunfield.stations.read import ReadOptions, read_stations
 from tests.loopback import mock_service
 
-SURFRAD, DWD = "stations/surfrad-slv16001.dat", "stations/10minutenwerte_SOLAR_01766_akt.zip"
+SURFRAD = "stations/surfrad-slv16001.dat"
+DWD = "stations/10minutenwerte_SOLAR_01766_akt.zip"
 
 
 def read(path, **options):
@@ -48,23 +49,32 @@ def row_ending(station, end):
     ],
 )
 def test_a_known_row(samples, name, end, minutes, values, place):
-    station = read(next(samples.glob(name)), timezone="+03:00" if "CR6" in name else None)
+    timezone = "+03:00" if "CR6" in name else None  # the logger's file states no zone
+    station = read(next(samples.glob(name)), timezone=timezone)
     row = row_ending(station, end)
     assert row.end - row.start == pd.Timedelta(minutes=minutes)
     assert {key: getattr(row, key) for key in values} == pytest.approx(values, rel=1e-4, nan_ok=True)
-    assert (station.latitude, station.longitude) == place if place else not station.is_located
+    if place:
+        assert (station.latitude, station.longitude) == place
+    else:
+        assert not station.is_located
 
 
 @pytest.mark.parametrize(("name", "kwh_m2"), [("produkt*", 1099), ("uurgeg*", 939)])
 def test_yearly_sums(samples, name, kwh_m2):
     data = read(next((samples / "stations").glob(name))).data
-    assert (data.ghi * (data.end - data.start).dt.total_seconds()).sum() / 3.6e6 == pytest.approx(kwh_m2, abs=0.6)
+    energy_j_m2 = (data.ghi * (data.end - data.start).dt.total_seconds()).sum()
+    assert energy_j_m2 / 3.6e6 == pytest.approx(kwh_m2, abs=0.6)
     assert (data.start[1:].array == data.end[:-1].array).all()  # solar hours keep their minutes, and leave no gap
 
 
 @pytest.mark.parametrize("step", [5, 15, 60])
 def test_srml_takes_its_interval_from_the_file(tmp_path, step):
-    rows = "".join(f"1\t{minute // 60 * 100 + minute % 60}\t{minute}\t12\n" for minute in range(step, 1441, step))
+    rows = ""
+    for minute in range(step, 1441, step):
+        hhmm = minute // 60 * 100 + minute % 60
+        # Each value is the minute at which its row ends.
+        rows += f"1\t{hhmm}\t{minute}\t12\n"
     (tmp_path / "a.txt").write_text("94255\t2018\t1000\t0\n" + rows)
     data = read(tmp_path / "a.txt").data
     assert (data.end == pd.Timestamp("2018-01-01 08:00Z") + pd.to_timedelta(data.ghi, "min")).all()
@@ -73,13 +83,13 @@ def test_srml_takes_its_interval_from_the_file(tmp_path, step):
 
 def test_nsrdb_in_utc_is_not_read_as_local_time(samples, tmp_path):
     original = samples / "peers/nsrdb-psm4.csv"
-    head = original.read_text().split("\n")[:2]
+    labels, facts = original.read_text().split("\n")[:2]
+    facts_in_utc = facts.replace(",-7,", ",0,", 1)
     table = pd.read_csv(original, skiprows=2)
     utc = pd.to_datetime(table[["Year", "Month", "Day", "Hour", "Minute"]]) + pd.Timedelta(hours=7)
     table = table.assign(Day=utc.dt.day, Hour=utc.dt.hour)
-    (tmp_path / "utc.csv").write_text(
-        "\n".join([head[0], head[1].replace(",-7,", ",0,", 1), table.to_csv(index=False)])
-    )
+    (tmp_path / "utc.csv").write_text("\n".join([labels, facts_in_utc, table.to_csv(index=False)]))
+
     data = read(tmp_path / "utc.csv").data
     pd.testing.assert_frame_equal(data, read(original).data)
     assert data.end[data.ghi.idxmax()].hour in (18, 19, 20)  # solar noon is at 19:18 UTC
@@ -91,7 +101,8 @@ def test_dwd_is_in_central_european_time_before_2000(tmp_path):
     (tmp_path / "a.txt").write_text("STATIONS_ID;MESS_DATUM;  QN;DS_10;GS_10;eor\n" + rows)
     data = read(tmp_path / "a.txt").data
     assert data.end.dt.strftime("%H:%M").tolist() == ["22:40", "22:50", "00:00", "00:10"]
-    assert (set(data.ghi), set(data.dhi)) == ({100}, {50})
+    assert set(data.ghi) == {100}
+    assert set(data.dhi) == {50}
 
 
 @pytest.mark.parametrize(
@@ -114,15 +125,17 @@ def test_a_workbook(tmp_path):
         sheet = book.create_sheet(title)
         for row in (["Roof"], [], ["Date", "Time", "GHI (W/m²)"]):
             sheet.append(row)
-        for moment in (datetime(2024, 6, 1, 23, 50) + timedelta(minutes=10 * step) for step in range(3)):
+        for minutes in (0, 10, 20):
+            moment = datetime(2024, 6, 1, 23, 50) + timedelta(minutes=minutes)
             sheet.append([moment.date(), time(moment.hour, moment.minute), value])
     book.save(tmp_path / "roof.xlsx")
     with pytest.raises(SunfieldError, match="June and Spare all hold measurements"):
         read(tmp_path / "roof.xlsx")
-    row = row_ending(
-        read(tmp_path / "roof.xlsx", sheet="june", timezone="Europe/Berlin", stamp="end"), "2024-06-01 22:00"
-    )
-    assert (row.ghi, row.end - row.start) == (512.5, pd.Timedelta(minutes=10))
+
+    station = read(tmp_path / "roof.xlsx", sheet="june", timezone="Europe/Berlin", stamp="end")
+    row = row_ending(station, "2024-06-01 22:00")
+    assert row.ghi == 512.5
+    assert row.end - row.start == pd.Timedelta(minutes=10)
 
 
 def test_the_command_prints_what_it_can_read_again(samples, tmp_path):
@@ -139,7 +152,8 @@ def test_the_command_prints_what_it_can_read_again(samples, tmp_path):
 @pytest.mark.usefixtures("impatient")
 def test_downloads_by_id(samples):
     def zipped(text):
-        with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        content = io.BytesIO()
+        with zipfile.ZipFile(content, "w") as archive:
             archive.writestr("produkt.txt", "STATIONS_ID;MESS_DATUM;GS_10;eor\n" + text)
         return content.getvalue()
 
@@ -150,19 +164,25 @@ def test_downloads_by_id(samples):
         "/recent/10minutenwerte_SOLAR_01766_akt.zip": zipped("1766;202306090000;9;eor\n1766;202401011200;6;eor\n"),
         "/meta_data/Meta_Daten_zehn_min_sd_01766.zip": next(samples.glob("stations/Meta*")).read_bytes(),
     }
-    with mock_service(
-        lambda request: request.reply(files.get(request.route, b""), 200 if request.route in files else 404)
-    ) as server:
+
+    def serve(request):
+        status = 200 if request.route in files else 404
+        return request.reply(files.get(request.route, b""), status)
+
+    with mock_service(serve) as server:
+
+        def download(network, station_id, first, last):
+            return download_stations(network, station_id, first, last, ReadOptions(), server.url)
+
         for _ in range(2):
-            (alamosa,) = download_stations(
-                "surfrad", "SLV", date(2016, 1, 1), date(2016, 1, 2), ReadOptions(), server.url
-            )
-        assert [request.route for request in server.requests].count("/slv/2016/slv16001.dat") == 1
-        (airport,) = download_stations("dwd", "1766", date(2023, 6, 1), date.today(), ReadOptions(), server.url)
-        assert download_stations("surfrad", "dra", date(2016, 1, 1), date(2016, 1, 1), ReadOptions(), server.url) == []
-    assert (alamosa.longitude, len(alamosa.data)) == (-105.92, 1440)
-    assert (airport.name, len(airport.data), airport.data.ghi.iloc[[0, -1]].tolist()) == (
-        "Münster/Osnabrück",
-        289,
-        [0, 100],
-    )
+            (alamosa,) = download("surfrad", "SLV", date(2016, 1, 1), date(2016, 1, 2))
+        routes = [request.route for request in server.requests]
+        assert routes.count("/slv/2016/slv16001.dat") == 1
+        (airport,) = download("dwd", "1766", date(2023, 6, 1), date.today())
+        assert download("surfrad", "dra", date(2016, 1, 1), date(2016, 1, 1)) == []
+
+    assert alamosa.longitude == -105.92
+    assert len(alamosa.data) == 1440
+    assert airport.name == "Münster/Osnabrück"
+    assert len(airport.data) == 289
+    assert airport.data.ghi.iloc[[0, -1]].tolist() == [0, 100]

@@ -1,3 +1,5 @@
+"""Plain tables of measurements: what is read, and what is refused."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ from sunfield.stations.read import ReadOptions, read_stations
 from sunfield.tables import layout
 
 CLEAN = "time,ghi\n2024-02-13T11:00Z,1012.5\n2024-02-13T12:00Z,\n2024-02-13T13:00Z,-1.5\n"
-NETWORK = "station,name,lat,lon,alt,time,ghi\n"
+NETWORK_HEADER = "station,name,lat,lon,alt,time,ghi\n"
 NO_SITE = {"latitude": None, "longitude": None}
 
 
@@ -16,7 +18,8 @@ def read(tmp_path):
     def read(text, saved_as="utf-8", **options):
         path = tmp_path / "roof.csv"
         path.write_bytes(text.encode(saved_as))
-        return read_stations(path, ReadOptions(**{"latitude": 52, "longitude": 5, "stamp": "start", **options}))
+        options = {"latitude": 52, "longitude": 5, "stamp": "start"} | options
+        return read_stations(path, ReadOptions(**options))
 
     return read
 
@@ -25,12 +28,13 @@ def utc(*times):
     return [pd.Timestamp(time, tz="UTC") for time in times]
 
 
-def rows(*stamps):
+def table_at(*stamps):
     return "time;ghi\n" + "".join(f"{stamp};1\n" for stamp in stamps)
 
 
-def minutes(*counts):
-    return rows(*(f"2024-02-13T{count // 60:02}:{count % 60:02}Z" for count in counts))
+def table_at_minutes(*counts):
+    stamps = [f"2024-02-13T{count // 60:02}:{count % 60:02}Z" for count in counts]
+    return table_at(*stamps)
 
 
 def test_desert_rock(samples):
@@ -49,7 +53,7 @@ def test_knmi(samples):
 
 
 def test_logger_export(samples):
-    options = ReadOptions(None, 39.7, -105.2, stamp="end", timezone="-07:00")
+    options = ReadOptions(latitude=39.7, longitude=-105.2, stamp="end", timezone="-07:00")
     (station,) = read_stations(samples / "stations/irradiance_RMIS_NREL.csv", options)
     first = station.data[["start", "end", "dni"]].iloc[0]
     assert first.tolist() == [*utc("2019-02-01 07:00", "2019-02-01 07:05"), -1.006687]
@@ -114,19 +118,19 @@ def test_spellings_give_the_same_station(read, text, saved_as):
     ],
 )
 def test_time_spellings(read, stamp):
-    (station,) = read(rows(stamp), timezone="+01:00", interval_minutes=60)
+    (station,) = read(table_at(stamp), timezone="+01:00", interval_minutes=60)
     assert station.data["start"].tolist() == utc("2024-02-14 00:00")
 
 
 @pytest.mark.parametrize(("order", "day"), [("dmy", "2003-02-01"), ("mdy", "2003-01-02"), ("ymd", "2001-02-03")])
 def test_date_order(read, order, day):
-    (station,) = read(rows("01/02/03", "01/02/03 1:00"), timezone="UTC", date_order=order)
+    (station,) = read(table_at("01/02/03", "01/02/03 1:00"), timezone="UTC", date_order=order)
     assert station.data["start"].tolist() == utc(day, f"{day} 01:00")
 
 
 @pytest.mark.parametrize(("stamp", "start"), [("start", "00:10"), ("middle", "00:05"), ("end", "00:00")])
 def test_stamp_and_an_interval_that_gaps_do_not_stretch(read, stamp, start):
-    (station,) = read(minutes(10, 30, 40, 70, 100, 130), stamp=stamp)
+    (station,) = read(table_at_minutes(10, 30, 40, 70, 100, 130), stamp=stamp)
     assert station.data["start"].iloc[:1].tolist() == utc(f"2024-02-13 {start}")
     assert set(station.data["end"] - station.data["start"]) == {pd.Timedelta(minutes=10)}
 
@@ -152,8 +156,13 @@ def test_decimal_option(read, decimal, value):
 
 
 def test_interleaved_stations_keep_their_names_and_a_short_record_borrows_its_interval(read):
-    text = "1,NA,52,5,-999,2024-02-13T11:00Z,1\n2,Ede,51,4,7,2024-02-13T11:00Z,2\n1,,,,,2024-02-13T12:00Z,3\n"
-    stations = read(NETWORK + text + "3,Ede,50,3,8,2024-02-13T11:00Z,4", **NO_SITE)
+    lines = [
+        "1,NA,52,5,-999,2024-02-13T11:00Z,1",
+        "2,Ede,51,4,7,2024-02-13T11:00Z,2",
+        "1,,,,,2024-02-13T12:00Z,3",
+        "3,Ede,50,3,8,2024-02-13T11:00Z,4",
+    ]
+    stations = read(NETWORK_HEADER + "\n".join(lines), **NO_SITE)
     assert [(each.name, each.latitude, each.altitude_m, each.data["ghi"].tolist()) for each in stations] == [
         ("NA", 52, None, [1, 3]),
         ("Ede (2)", 51, 7, [2]),
@@ -162,7 +171,7 @@ def test_interleaved_stations_keep_their_names_and_a_short_record_borrows_its_in
     assert stations[1].data["end"].tolist() == utc("2024-02-13 12:00")
 
 
-TWO = NETWORK + "1,A,52,5,0,2024-02-13T11:00Z,1\n2,B,51,4,0,2024-02-13T11:00Z,2\n"
+TWO_STATIONS = NETWORK_HEADER + "1,A,52,5,0,2024-02-13T11:00Z,1\n2,B,51,4,0,2024-02-13T11:00Z,2\n"
 REFUSALS = [
     (CLEAN, {"stamp": None}, "Set stamp"),
     (CLEAN, NO_SITE, "no position"),
@@ -190,16 +199,16 @@ REFUSALS = [
     ("time;ghi\n2024-02-13T11:00Z;1.012", {}, "line 2.*Set decimal"),
     ("time,ghi", {}, "no data follow"),
     ("time,ghi\n\n", {}, "no data follow"),
-    (rows("01/02/2024 10:00Z"), {}, 'line 2: "01/02/2024".*date_order'),
-    (rows("13/02/2024 10:00Z", "02/14/2024 10:00Z"), {}, "line 3.*not a date"),
-    (rows("2024-02-01", "2024-02-02"), {"stamp": "end"}, "no time of day"),
-    (rows("2023-03-26 02:30"), {"timezone": "Europe/Berlin"}, "does not exist"),
-    (rows("2023-10-29 02:30"), {"timezone": "Europe/Berlin"}, "occurs twice"),
-    (minutes(0), {}, "Set `interval_minutes`"),
-    (minutes(*range(0, 600, 60), 550), {}, "line 12.*10 min.*60 min apart"),
-    (TWO, {}, "`latitude` describes one station"),
-    (TWO + "1,A,53,5,0,2024-02-13T12:00Z,1", NO_SITE, "line 4.*differs"),
-    (TWO + ",,,,,2024-02-13T12:00Z,1", NO_SITE, "line 4.*which station"),
+    (table_at("01/02/2024 10:00Z"), {}, 'line 2: "01/02/2024".*date_order'),
+    (table_at("13/02/2024 10:00Z", "02/14/2024 10:00Z"), {}, "line 3.*not a date"),
+    (table_at("2024-02-01", "2024-02-02"), {"stamp": "end"}, "no time of day"),
+    (table_at("2023-03-26 02:30"), {"timezone": "Europe/Berlin"}, "does not exist"),
+    (table_at("2023-10-29 02:30"), {"timezone": "Europe/Berlin"}, "occurs twice"),
+    (table_at_minutes(0), {}, "Set `interval_minutes`"),
+    (table_at_minutes(*range(0, 600, 60), 550), {}, "line 12.*10 min.*60 min apart"),
+    (TWO_STATIONS, {}, "`latitude` describes one station"),
+    (TWO_STATIONS + "1,A,53,5,0,2024-02-13T12:00Z,1", NO_SITE, "line 4.*differs"),
+    (TWO_STATIONS + ",,,,,2024-02-13T12:00Z,1", NO_SITE, "line 4.*which station"),
 ]
 
 
@@ -214,7 +223,7 @@ def test_doubtful_tables_are_refused(read, text, options, message):
 def test_line_numbers_hold_across_blocks(read, monkeypatch, line, excess):
     monkeypatch.setattr(layout, "_BLOCK_ROWS", 3)
     monkeypatch.setattr(layout, "_HEAD_LINES", 2)
-    lines = minutes(*range(8)).replace(";", ",").split("\n")
+    lines = table_at_minutes(*range(8)).replace(";", ",").split("\n")
     lines[line - 1] += excess
     with pytest.raises(SunfieldError, match=f"line {line} has more cells"):
         read("\n".join(lines))
