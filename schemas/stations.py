@@ -1,18 +1,16 @@
 """The `[[stations]]` and `[validation]` tables of the configuration."""
 
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from schemas.sections import Endpoint, LocalPath, Longitude, Section
 from sunfield.tables.options import ReadOptions
 
-if TYPE_CHECKING:
-    from sunfield.stations.station import Station
-
 
 class _ReadKeys(Section):
+    """The keys that say how a file is read. They are those of `ReadOptions`."""
+
     name: str | None = Field(None, coerce_numbers_to_str=True)
     latitude: float | None = Field(None, ge=-90, le=90)
     longitude: Longitude | None = None
@@ -27,17 +25,20 @@ class _ReadKeys(Section):
     units: dict[str, str] | None = None
     sheet: str | None = None
 
-    def options(self, beside: "Station | None" = None) -> ReadOptions:
-        """With `beside`, the position is that station's."""
-        options = ReadOptions(**self.model_dump(include=set(_ReadKeys.model_fields)))
-        return replace(options, latitude=beside.latitude, longitude=beside.longitude) if beside else options
+    def options(self) -> ReadOptions:
+        keys = self.model_dump(include=set(_ReadKeys.model_fields))
+        return ReadOptions(**keys)
 
 
 class PeerConfig(_ReadKeys):
+    """Another product's series, which is scored on the same pairs as its station."""
+
     path: LocalPath
 
 
 class StationConfig(_ReadKeys):
+    """A file of measurements, or a station that is downloaded from its network."""
+
     path: LocalPath | None = None
     network: Literal["surfrad", "dwd"] | None = None
     id: str | None = Field(None, coerce_numbers_to_str=True)
@@ -46,20 +47,31 @@ class StationConfig(_ReadKeys):
 
     @field_validator("peer", mode="before")
     @classmethod
-    def _a_path_alone(cls, peer: Any) -> Any:
-        return {"path": peer} if isinstance(peer, str) else peer
+    def _accept_a_bare_path(cls, peer: Any) -> Any:
+        if isinstance(peer, str):
+            return {"path": peer}
+        return peer
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
-        if (self.path is None) == (self.network is None) or (self.network is None) != (self.id is None):
+        is_file = self.path is not None and self.network is None and self.id is None
+        is_download = self.path is None and self.network is not None and self.id is not None
+        if not (is_file or is_download):
             raise ValueError("give either path, or network and id")
-        code = self.id or ""
-        if self.network and not (code.isascii() and (code.isdigit() if self.network == "dwd" else code.isalpha())):
+        if self.network and not _is_station_id(self.id or "", self.network):
             raise ValueError('id is a number for DWD, as 1766, and three letters for SURFRAD, as "dra"')
         return self
 
 
+def _is_station_id(text: str, network: str) -> bool:
+    if network == "dwd":
+        return text.isascii() and text.isdigit()
+    return text.isascii() and text.isalpha()
+
+
 class ValidationConfig(Section):
+    """The limits on each station's hourly GHI. A station with fewer than `min_pairs` is not judged."""
+
     max_bias_percent: float | None = Field(None, gt=0)
     max_rmse_percent: float | None = Field(None, gt=0)
     min_pairs: int = Field(24, ge=1)

@@ -1,7 +1,5 @@
 """The validation report."""
 
-from typing import Any
-
 import pandas as pd
 
 from sunfield.grid import Grid
@@ -11,6 +9,10 @@ from sunfield.stations.quality import CHECKS
 from sunfield.validation.findings import Findings
 from sunfield.validation.scores import POOLED
 
+# Each table of columns maps a column's name to its heading and its format.
+_STATION = {"station": ("Station", "")}
+_VARIABLE = {"variable": ("Variable", "")}
+_PERIOD = {"period": ("Period", "")}
 _SCORES = {
     "pairs": ("Pairs", ",d"),
     "mean_measured": ("Mean, W/m²", ".0f"),
@@ -31,6 +33,12 @@ _PEER = {
     "common_rmse_percent": ("Sunfield RMSE, %", ".1f"),
     "peer_rmse_percent": ("Peer RMSE, %", ".1f"),
 }
+_BY_CLASS = {
+    **_VARIABLE,
+    "split": ("By", ""),
+    "class": ("Class", ""),
+    **{name: _SCORES[name] for name in ("pairs", "mean_measured", "bias", "bias_percent", "rmse", "rmse_percent")},
+}
 _BY_LEAD = {
     "sky": ("Sky", ""),
     "lead_hours": ("Lead up to, h", "g"),
@@ -38,16 +46,32 @@ _BY_LEAD = {
     "skill_over_persistence_percent": ("Skill over persistence, %", "+z.0f"),
     "skill_over_model_percent": ("Skill over the weather model, %", "+z.0f"),
 }
-_AEROSOL = {"station": ("Photometer", ""), "day": ("Day", "d"), "pairs": _SCORES["pairs"]}
-_AEROSOL |= {"mean_measured": ("Mean", ".3f"), "bias": ("Bias", "+z.3f"), "rmse": ("RMSE", ".3f")}
+_AEROSOL = {
+    "station": ("Photometer", ""),
+    "day": ("Day", "d"),
+    "pairs": _SCORES["pairs"],
+    "mean_measured": ("Mean", ".3f"),
+    "bias": ("Bias", "+z.3f"),
+    "rmse": ("RMSE", ".3f"),
+}
+_FLAG_COUNTS = {
+    **_STATION,
+    **_VARIABLE,
+    "daytime_values": ("Daytime values", ",d"),
+    **{check: (check.replace("_", " ").capitalize(), ",d") for check in CHECKS},
+    "removed": ("Removed", ",d"),
+}
+#: The title and the columns of each table in `Findings.forward`.
 _FORWARD = {
     "nowcast": ("Nowcasts of GHI", _BY_LEAD),
     "forecast": ("Forecasts of GHI", _BY_LEAD),
     "aerosol": ("Forecast aerosol depth against AERONET", _AEROSOL),
 }
+
 _STATIONS_PLOTTED = 3
 #: The RMSE of fewer values says too little to lead with.
 _LEAST_HEADLINE_PAIRS = 12
+
 _METHOD = [
     "Errors are Sunfield minus measured, and percentages are of the measured mean. Each station is compared with the "
     "cell that holds it, on identical intervals. No measurement is used in making the product.",
@@ -63,94 +87,116 @@ _METHOD = [
 
 
 def validation_page(title: str, grid: Grid, findings: Findings) -> str:
-    pairs, scores = findings.comparison.pairs, findings.scores.assign(variable=findings.scores["variable"].str.upper())
-    scored, hours = scores[scores["pairs"] > 0], pairs[pairs["period"] == "hourly"]
-    overall = scored[scored["station"] == POOLED] if (scores["station"] == POOLED).any() else scored
-    each = scored[(scored["station"] != POOLED) & (scored["period"] == "hourly")]
-    which = {"variable": ("Variable", ""), "period": ("Period", "")}
-    station = {"station": ("Station", "")}
+    """Return the report as one self-contained page of HTML."""
+    scores = _with_variables_in_capitals(findings.scores)
+    scored = scores[scores["pairs"] > 0]
+    overall = scored
+    if (scores["station"] == POOLED).any():
+        overall = scored[scored["station"] == POOLED]
+    by_station = scored[(scored["station"] != POOLED) & (scored["period"] == "hourly")]
+
     with styled():
-        bias = each[each["variable"] == "GHI"].set_index("station")["bias_percent"]
-        the_map = plots.station_map(grid, [review.station for review in findings.reviews], bias)
         sections = [
             Section("Limits exceeded", [findings.drift]),
-            Section("Scores", [formatted(overall, which | _SCORES)]),
-            Section("Beside a peer, on identical pairs", [formatted(_with_peer(scored), station | which | _PEER)]),
-            *(
-                Section(_FORWARD[name][0], [formatted(table, _FORWARD[name][1])])
-                for name, table in findings.forward.items()
-            ),
-            Section(
-                "Stations",
-                [
-                    (the_map, "The stations, and the edge of the grid where it is in view."),
-                    formatted(each, station | {"variable": ("Hourly", "")} | _SCORES),
-                    _unscored(scores) + findings.warnings,
-                ],
-            ),
-            *(_figures(pairs, hours, each) if len(hours) else []),
-            Section("Hourly scores by conditions", [_splits(findings.splits)]),
-            Section("Quality control", _quality_control(findings)),
+            Section("Scores", [formatted(overall, _VARIABLE | _PERIOD | _SCORES)]),
+            _peer_section(scored),
+            *_forward_sections(findings.forward),
+            _stations_section(grid, findings, by_station, _unscored(scores)),
+            *_figure_sections(findings.comparison.pairs, by_station),
+            _conditions_section(findings.splits),
+            _quality_section(findings),
             Section("Method", [_METHOD]),
         ]
-    count = each["station"].nunique()
-    subtitle = f"Validation against {count} ground station{'s' * (count != 1)}, {findings.first} to {findings.last}"
+
+    count = by_station["station"].nunique()
+    noun = "station" if count == 1 else "stations"
+    subtitle = f"Validation against {count} ground {noun}, {findings.first} to {findings.last}"
     return render_page(title, subtitle, _headlines(overall), sections)
 
 
+def _with_variables_in_capitals(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(variable=table["variable"].str.upper())
+
+
 def _headlines(overall: pd.DataFrame) -> list[tuple[str, str]]:
-    rows = overall[overall["variable"] == overall["variable"].iloc[0]]
-    first = rows.iloc[0]
-    return [
-        (f"{first['variable']} bias", f"{first['bias_percent']:+.1f} %"),
-        *(
-            (f"{row.variable} RMSE, {row.period}", f"{row.rmse_percent:.1f} %")
-            for row in rows.itertuples()
-            if row.pairs >= _LEAST_HEADLINE_PAIRS
-        ),
-        (f"{first['period']} pairs", f"{first['pairs']:,}"),
+    """Return the labels and values that the page leads with. They are of the first variable that was scored."""
+    first = overall.iloc[0]
+    headlines = [(f"{first['variable']} bias", f"{first['bias_percent']:+.1f} %")]
+    for row in overall.itertuples():
+        if row.variable == first["variable"] and row.pairs >= _LEAST_HEADLINE_PAIRS:
+            headlines.append((f"{row.variable} RMSE, {row.period}", f"{row.rmse_percent:.1f} %"))
+    headlines.append((f"{first['period']} pairs", f"{first['pairs']:,}"))
+    return headlines
+
+
+def _peer_section(scored: pd.DataFrame) -> Section:
+    with_peer = scored.iloc[:0]
+    if "peer" in scored:
+        with_peer = scored[scored["common_pairs"] > 0]
+    table = formatted(with_peer, _STATION | _VARIABLE | _PERIOD | _PEER)
+    return Section("Beside a peer, on identical pairs", [table])
+
+
+def _forward_sections(tables: dict[str, pd.DataFrame]) -> list[Section]:
+    sections = []
+    for name, table in tables.items():
+        title, columns = _FORWARD[name]
+        sections.append(Section(title, [formatted(table, columns)]))
+    return sections
+
+
+def _stations_section(grid: Grid, findings: Findings, by_station: pd.DataFrame, unscored: list[str]) -> Section:
+    stations = [review.station for review in findings.reviews]
+    bias_percent = by_station[by_station["variable"] == "GHI"].set_index("station")["bias_percent"]
+    station_map = plots.station_map(grid, stations, bias_percent)
+    items = [
+        (station_map, "The stations, and the edge of the grid where it is in view."),
+        formatted(by_station, _STATION | {"variable": ("Hourly", "")} | _SCORES),
+        unscored + findings.warnings,
     ]
-
-
-def _with_peer(scored: pd.DataFrame) -> pd.DataFrame:
-    return scored[scored["common_pairs"] > 0] if "peer" in scored else scored.iloc[:0]
+    return Section("Stations", items)
 
 
 def _unscored(scores: pd.DataFrame) -> list[str]:
+    """Return the reason for each station and variable that has no hourly pairs."""
     rows = scores[(scores["pairs"] == 0) & (scores["period"] == "hourly") & (scores["station"] != POOLED)]
     return [f"{row.station}, {row.variable}: {row.note}." for row in rows.itertuples()]
 
 
-def _figures(pairs: pd.DataFrame, hours: pd.DataFrame, each: pd.DataFrame) -> list[Section]:
-    longest = each.drop_duplicates("station").nlargest(_STATIONS_PLOTTED, "pairs")
-    series = [
-        (plots.time_series(pairs, row.station, row.variable.lower()), f"{row.station}. Times are UTC.")
-        for row in longest.itertuples()
-    ]
+def _figure_sections(pairs: pd.DataFrame, by_station: pd.DataFrame) -> list[Section]:
+    hours = pairs[pairs["period"] == "hourly"]
+    if hours.empty:
+        return []
+
+    longest_records = by_station.drop_duplicates("station").nlargest(_STATIONS_PLOTTED, "pairs")
+    time_series = []
+    for row in longest_records.itertuples():
+        figure = plots.time_series(pairs, row.station, row.variable.lower())
+        time_series.append((figure, f"{row.station}. Times are UTC."))
     return [
         Section("Scatter", [(plots.scatter_density(hours), "Hourly means at all stations.")]),
-        Section("Time series", series),
+        Section("Time series", time_series),
         Section("Exceedance", [(plots.exceedance(hours), "How often each level of irradiance is exceeded.")]),
         Section("Error by hour and month", [(plots.error_by_hour_and_month(hours), "Mean error; red is too high.")]),
     ]
 
 
-def _splits(splits: pd.DataFrame) -> pd.DataFrame:
-    if splits.empty:
-        return splits
-    columns = {"variable": ("Variable", ""), "split": ("By", ""), "class": ("Class", "")}
-    kept = {name: _SCORES[name] for name in ("pairs", "mean_measured", "bias", "bias_percent", "rmse", "rmse_percent")}
-    return formatted(splits.assign(variable=splits["variable"].str.upper()), columns | kept)
+def _conditions_section(splits: pd.DataFrame) -> Section:
+    table = splits
+    if not splits.empty:
+        table = formatted(_with_variables_in_capitals(splits), _BY_CLASS)
+    return Section("Hourly scores by conditions", [table])
 
 
-def _quality_control(findings: Findings) -> list[Any]:
+def _quality_section(findings: Findings) -> Section:
     counts = findings.quality
-    removed, total = counts["removed"].sum(), counts["daytime_values"].sum()
+    removed = counts["removed"].sum()
+    total = counts["daytime_values"].sum()
+    removed_percent = 100 * removed / max(total, 1)
     flagged = counts[counts["removed"] > 0]
-    columns = {"station": ("Station", ""), "variable": ("Variable", ""), "daytime_values": ("Daytime values", ",d")}
-    columns |= {check: (check.replace("_", " ").capitalize(), ",d") for check in (*CHECKS, "removed")}
-    return [
-        f"{removed:,} of {total:,} daytime values ({100 * removed / max(total, 1):.1f} %) were flagged and left out.",
-        formatted(flagged.assign(variable=flagged["variable"].str.upper()), columns),
-        [f"{review.station.name}: {finding}" for review in findings.reviews for finding in review.findings],
+    items = [
+        f"{removed:,} of {total:,} daytime values ({removed_percent:.1f} %) were flagged and left out.",
+        formatted(_with_variables_in_capitals(flagged), _FLAG_COUNTS),
+        findings.quality_findings(),
     ]
+    return Section("Quality control", items)

@@ -8,19 +8,32 @@ import xarray as xr
 
 from sunfield.stations.sampling import Place, find_cell
 
-_SURROUNDING_CELLS = 4
+_CELLS_EACH_SIDE = 4
 
 
 def cloud_spread(slots: xr.Dataset, places: Sequence[Place]) -> list[pd.Series]:
-    """The standard deviation of the cloud index in each hour, over its slots and 9 x 9 cells round each place."""
-    fields = []
+    """Return the standard deviation of the cloud index in each hour, over its slots and 9 x 9 cells round each place.
+
+    All places are read in one pass. One that is outside the grid gets the values of its first corner.
+    """
+    moments = []
     for place in places:
         row, column = find_cell(slots, place) or (0, 0)
-        near = [slice(max(0, at - _SURROUNDING_CELLS), at + _SURROUNDING_CELLS + 1) for at in (row, column)]
-        index = slots["cloud_index"].isel(lat=near[0], lon=near[1])
-        fields.append([(index**power).mean(("lat", "lon")) for power in (1, 2)])
+        cloud_index = slots["cloud_index"].isel(lat=_cells_round(row), lon=_cells_round(column))
+        mean = cloud_index.mean(("lat", "lon"))
+        mean_square = (cloud_index**2).mean(("lat", "lon"))
+        moments.append([mean, mean_square])
+
     spreads = []
-    for moments in dask.compute(*fields):
-        mean, square = (moment.to_series().tz_localize("UTC").resample("h").mean() for moment in moments)
-        spreads.append((square - mean**2).clip(lower=0) ** 0.5)
+    for mean, mean_square in dask.compute(*moments):
+        variance = _hourly_mean(mean_square) - _hourly_mean(mean) ** 2
+        spreads.append(variance.clip(lower=0) ** 0.5)
     return spreads
+
+
+def _cells_round(index: int) -> slice:
+    return slice(max(0, index - _CELLS_EACH_SIDE), index + _CELLS_EACH_SIDE + 1)
+
+
+def _hourly_mean(by_slot: xr.DataArray) -> pd.Series:
+    return by_slot.to_series().tz_localize("UTC").resample("h").mean()

@@ -1,6 +1,6 @@
 """Tables of scores. docs/validation.md explains their columns."""
 
-from collections.abc import Callable
+import itertools
 
 import numpy as np
 import pandas as pd
@@ -9,71 +9,89 @@ from sunfield.stations.station import VARIABLES
 from sunfield.validation.metrics import correlation, errors, kolmogorov_smirnov_integral
 from sunfield.validation.pairs import PERIODS, Comparison
 
+#: The name of the rows that pool the pairs of several stations.
 POOLED = "all stations"
 
-_SPLITS: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
-    "month": lambda pairs: pairs["start"].dt.strftime("%Y-%m"),
-    "sun height": lambda pairs: pd.cut(
-        90 - pairs["zenith_deg"], [0, 20, 35, 50, 90], labels=["10-20°", "20-35°", "35-50°", "over 50°"]
-    ),
-    "sky": lambda pairs: pd.cut(
-        pairs["clear_sky_index"], [-np.inf, 0.4, 0.9, np.inf], labels=["overcast", "mixed", "clear"]
-    ),
-    "clouds": lambda pairs: pd.cut(pairs["cloud_spread"], [-np.inf, 0.1, np.inf], labels=["homogeneous", "broken"]),
-}
+_SUN_HEIGHT_EDGES_DEG = [0, 20, 35, 50, 90]
+#: No hour is scored with the sun below 10 degrees.
+_SUN_HEIGHT_CLASSES = ["10-20°", "20-35°", "35-50°", "over 50°"]
+_CLEAR_SKY_INDEX_EDGES = [-np.inf, 0.4, 0.9, np.inf]
+_SKY_CLASSES = ["overcast", "mixed", "clear"]
+_CLOUD_SPREAD_EDGES = [-np.inf, 0.1, np.inf]
+_CLOUD_CLASSES = ["homogeneous", "broken"]
+
+_SCORES_BESIDE_PEER = ("bias", "rmse", "bias_percent", "rmse_percent")
 
 
 def score_table(comparison: Comparison) -> pd.DataFrame:
-    """A row for each station, measured variable and period, and pooled rows for several stations."""
-    pairs, notes = comparison.pairs, dict(comparison.expected)
+    """Return a row for each station, measured variable and period, and pooled rows if there are several stations."""
+    notes = dict(comparison.expected)
     stations = list(dict.fromkeys(station for station, _, _ in notes))
-    groups = dict(iter(pairs.groupby(["station", "variable", "period"])))
+    groups = dict(iter(comparison.pairs.groupby(["station", "variable", "period"])))
     if len(stations) > 1:
-        groups |= {(POOLED, *key): group for key, group in pairs.groupby(["variable", "period"])}
         for _, variable, period in comparison.expected:
-            notes[POOLED, variable, period] = "" if (POOLED, variable, period) in groups else "no station has pairs"
+            notes[POOLED, variable, period] = "no station has pairs"
+        for (variable, period), pairs in comparison.pairs.groupby(["variable", "period"]):
+            groups[POOLED, variable, period] = pairs
+            notes[POOLED, variable, period] = ""
+
+    no_pairs = comparison.pairs.iloc[:0]
+    peer_names = {POOLED: "peers", **comparison.peers}
     rows = []
-    for key in ((station, name, period) for station in (*stations, POOLED) for name in VARIABLES for period in PERIODS):
-        if key in notes:
-            group = groups.get(key, pairs.iloc[:0])
-            peer = comparison.peers.get(key[0], "peers" if key[0] == POOLED else "")
-            beside = _beside_peer(group, peer) if comparison.peers else {}
-            rows.append(
-                dict(zip(("station", "variable", "period"), key, strict=True))
-                | _scores(group)
-                | beside
-                | {"note": notes[key]}
-            )
+    for key in itertools.product([*stations, POOLED], VARIABLES, PERIODS):
+        if key not in notes:
+            continue
+        station, variable, period = key
+        pairs = groups.get(key, no_pairs)
+        row = {"station": station, "variable": variable, "period": period, **_scores(pairs)}
+        if comparison.peers:
+            row |= _scores_beside_peer(pairs, peer_names.get(station, ""))
+        row["note"] = notes[key]
+        rows.append(row)
     return pd.DataFrame(rows)
 
 
 def split_table(comparison: Comparison) -> pd.DataFrame:
-    """Hourly scores of all stations together, in classes."""
+    """Return the hourly scores of all stations together: by month, sun height, sky and homogeneity of the clouds."""
     hours = comparison.pairs[comparison.pairs["period"] == "hourly"]
-    rows = [
-        {"variable": variable, "split": split, "class": name} | _scores(group)
-        for variable, pairs in hours.groupby("variable", sort=False)
-        for split, classify in _SPLITS.items()
-        for name, group in pairs.groupby(classify(pairs), observed=True)
-    ]
+    rows = []
+    for variable, pairs in hours.groupby("variable", sort=False):
+        for split, classes in _classify(pairs).items():
+            for name, members in pairs.groupby(classes, observed=True):
+                rows.append({"variable": variable, "split": split, "class": name, **_scores(members)})
     return pd.DataFrame(rows)
 
 
 def drift(
     scores: pd.DataFrame, max_bias_percent: float | None, max_rmse_percent: float | None, min_pairs: int
 ) -> list[str]:
-    """A sentence for each station whose hourly GHI is beyond a limit."""
-    judged = scores.query("variable == 'ghi' and period == 'hourly' and pairs >= @min_pairs")
-    return [
-        f"{row['station']}: hourly GHI {name} is {row[f'{name.lower()}_percent']:.1f} %, and the limit is {limit:g} %"
-        for _, row in judged.iterrows()
-        for name, limit in (("bias", max_bias_percent), ("RMSE", max_rmse_percent))
-        if limit is not None and abs(row[f"{name.lower()}_percent"]) > limit
-    ]
+    """Return a sentence for each limit that a station's hourly GHI is beyond. None sets no limit."""
+    is_hourly_ghi = (scores["variable"] == "ghi") & (scores["period"] == "hourly")
+    judged = scores[is_hourly_ghi & (scores["pairs"] >= min_pairs)]
+    limits_percent = {"bias": max_bias_percent, "RMSE": max_rmse_percent}
+
+    sentences = []
+    for _, row in judged.iterrows():
+        for name, limit in limits_percent.items():
+            score = row[f"{name.lower()}_percent"]
+            if limit is not None and abs(score) > limit:
+                sentences.append(f"{row['station']}: hourly GHI {name} is {score:.1f} %, and the limit is {limit:g} %")
+    return sentences
+
+
+def _classify(hours: pd.DataFrame) -> dict[str, pd.Series]:
+    """Return the class of each hour in each split."""
+    return {
+        "month": hours["start"].dt.strftime("%Y-%m"),
+        "sun height": pd.cut(90 - hours["zenith_deg"], _SUN_HEIGHT_EDGES_DEG, labels=_SUN_HEIGHT_CLASSES),
+        "sky": pd.cut(hours["clear_sky_index"], _CLEAR_SKY_INDEX_EDGES, labels=_SKY_CLASSES),
+        "clouds": pd.cut(hours["cloud_spread"], _CLOUD_SPREAD_EDGES, labels=_CLOUD_CLASSES),
+    }
 
 
 def _scores(pairs: pd.DataFrame) -> dict[str, float]:
-    modelled, measured = pairs["modelled"], pairs["measured"]
+    modelled = pairs["modelled"]
+    measured = pairs["measured"]
     return {
         **errors(modelled, measured),
         "correlation": correlation(modelled, measured),
@@ -82,10 +100,14 @@ def _scores(pairs: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def _beside_peer(pairs: pd.DataFrame, name: str) -> dict[str, object]:
+def _scores_beside_peer(pairs: pd.DataFrame, peer_name: str) -> dict[str, object]:
+    """Score the product and the peer on the pairs that both have."""
     common = pairs.dropna(subset="peer")
-    ours, theirs = (errors(common[side], common["measured"]) for side in ("modelled", "peer"))
-    shown = ("bias", "rmse", "bias_percent", "rmse_percent")
-    return {"peer": name, "common_pairs": len(common)} | {
-        f"{prefix}_{key}": scores[key] for prefix, scores in (("common", ours), ("peer", theirs)) for key in shown
+    ours = errors(common["modelled"], common["measured"])
+    theirs = errors(common["peer"], common["measured"])
+    return {
+        "peer": peer_name,
+        "common_pairs": len(common),
+        **{f"common_{name}": ours[name] for name in _SCORES_BESIDE_PEER},
+        **{f"peer_{name}": theirs[name] for name in _SCORES_BESIDE_PEER},
     }

@@ -1,3 +1,5 @@
+"""Which cell and which intervals a station's measurements are paired with."""
+
 from dataclasses import replace
 
 import numpy as np

@@ -29,21 +29,26 @@ def folder(tmp_path_factory, prefect_api):
 
 def test_names_stay_text_in_the_page_the_tables_and_the_artifact(folder, browser, prefect_api):
     roof = '[[stations]]\npath = "roof.csv"\nlatitude = 47.3\nlongitude = 2.4\nstamp = "start"\n'
-    scores = validate(write_config(folder, STATIONS + roof + 'peer = { path = "peer.csv", stamp = "start" }'))
+    peer = 'peer = { path = "peer.csv", stamp = "start" }'
+    scores = validate(write_config(folder, STATIONS + roof + peer))
     assert scores.query("station == 'roof'").peer_bias_percent.iloc[0] == pytest.approx(-10, abs=0.01)
+
     stored = folder / "store/validation/2024-06-01_2024-06-03"
     assert "\n'=1+1,ghi,hourly" in (stored / "scores.csv").read_text()
     assert set(pd.read_csv(stored / "splits.csv").split) == {"month", "sun height", "sky", "clouds"}
+
     artifact = requests.get(f"{prefect_api}/artifacts/sunfield-scores/latest").json()["data"]
     assert "report.html" in artifact
     assert "<script>" not in artifact
+
     with browser() as page:
         fetched = []
         page.on("request", lambda request: fetched.append(request.url))
         page.goto((stored / "report.html").as_uri())
         assert page.title() == "Solar irradiance from satellite images"
         assert page.locator("script, b").count() == 0
-        assert [page.get_by_text(f"GHI RMSE, {period}").count() for period in ("hourly", "monthly")] == [1, 0]
+        assert page.get_by_text("GHI RMSE, hourly").count() == 1
+        assert page.get_by_text("GHI RMSE, monthly").count() == 0
         assert all(page.get_by_role("cell", name=name, exact=True).count() for name in NAMES)
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
         assert len(widths) == 7

@@ -1,3 +1,5 @@
+"""Scores of small products and stations, with values worked out by hand."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -10,18 +12,28 @@ from sunfield.validation.scores import drift, score_table, split_table
 
 
 def score_stations(hourly, daily, stations, peers=None, slots=None):
+    """Return the hourly and daily scores of the stations, which are named "0", "1" and so on."""
     named = [replace(station, name=str(number)) for number, station in enumerate(stations)]
-    products = {
-        "hourly": hourly,
-        "daily": daily,
-        "slots": hourly.assign(ghi=hourly.ghi * np.nan) if slots is None else slots,
-    }
-    return score_table(compare(products, named, peers or {})).query("period != 'monthly'").reset_index(drop=True)
+    if slots is None:
+        slots = hourly.assign(ghi=hourly.ghi * np.nan)
+    comparison = compare({"hourly": hourly, "daily": daily, "slots": slots}, named, peers or {})
+    return score_table(comparison).query("period != 'monthly'").reset_index(drop=True)
 
 
 @pytest.fixture
 def products(make_product):
-    return make_product([0] * 6 + [100] * 13 + [0] * 5, size=2), make_product([60], step="24h", size=2)
+    hourly = make_product([0] * 6 + [100] * 13 + [0] * 5, size=2)
+    daily = make_product([60], step="24h", size=2)
+    return hourly, daily
+
+
+@pytest.fixture
+def make_clear_station(make_station):
+    def make_clear_station(first, rows=24, step="1h"):
+        clear_ghi = make_station([0] * rows, first, step).sun.clear_sky["ghi"]
+        return make_station(clear_ghi, first, step)
+
+    return make_clear_station
 
 
 def test_scores_by_hand(products, make_station):
@@ -57,7 +69,8 @@ def test_pooling_weights_pairs_and_notes_explain_the_rest(products, make_station
     assert hourly["station"].iloc[-1] == "all stations"
     causes = ["", "outside the grid", "", "no overlap", "no measurements", "sun high enough", "no overlap", ""]
     for cause, note in zip(causes, hourly["note"], strict=True):
-        assert cause in note and bool(cause) == bool(note)
+        assert cause in note
+        assert bool(cause) == bool(note)
 
 
 @pytest.mark.parametrize("where", [{"latitude": 40}, {"first": "2020-01-01"}])
@@ -88,40 +101,43 @@ def test_hours_of_solar_time_are_paired_with_the_slots(products, make_product, m
 
 
 def test_a_peer_is_scored_on_identical_pairs(products, make_station):
-    station, peer = make_station([90, 70, 80], "2024-03-20 11:00"), make_station([95, np.nan, 65], "2024-03-20 11:00")
+    station = make_station([90, 70, 80], "2024-03-20 11:00")
+    peer = make_station([95, np.nan, 65], "2024-03-20 11:00")
     row = score_stations(*products, [station], {"0": peer}).iloc[0]
     assert row[["pairs", "bias", "common_pairs", "common_bias", "peer_bias"]].tolist() == [3, 20, 2, 15, -5]
 
 
-def test_a_peers_offset_hours_are_shared_through_the_clear_sky(products, make_station):
-    def clear(first):
-        empty = make_station([0] * 24, first)
-        return make_station(empty.sun.clear_sky["ghi"], first)
+def test_a_peers_offset_hours_are_shared_through_the_clear_sky(products, make_clear_station):
+    station = make_clear_station("2024-03-20")
+    peer = make_clear_station("2024-03-19 23:40")
+    row = score_stations(*products, [station], {"0": peer}).iloc[0]
+    assert row["common_pairs"] == 10
+    assert row["peer_rmse"] == pytest.approx(0, abs=0.1)
 
-    row = score_stations(*products, [clear("2024-03-20")], {"0": clear("2024-03-19 23:40")}).iloc[0]
-    assert (row["common_pairs"], row["peer_rmse"]) == (10, pytest.approx(0, abs=0.1))
 
-
-def test_a_peers_half_hours_round_the_stamps_are_shared_too(products, make_station):
-    def clear(first, count, **step):
-        return make_station(make_station([0] * count, first, **step).sun.clear_sky["ghi"], first, **step)
-
-    peer = clear("2024-03-19 23:45", 49, step="30min")
-    row = score_stations(*products, [clear("2024-03-20", 24)], {"0": peer}).iloc[0]
-    assert (row["common_pairs"], row["peer_rmse"]) == (10, pytest.approx(0, abs=0.1))
+def test_a_peers_half_hours_round_the_stamps_are_shared_too(products, make_clear_station):
+    station = make_clear_station("2024-03-20")
+    peer = make_clear_station("2024-03-19 23:45", rows=49, step="30min")
+    row = score_stations(*products, [station], {"0": peer}).iloc[0]
+    assert row["common_pairs"] == 10
+    assert row["peer_rmse"] == pytest.approx(0, abs=0.1)
 
 
 def test_a_peer_of_other_days_is_said_to_be_unpaired(products, make_station):
-    station, peer = make_station([90, 70, 80], "2024-03-20 11:00"), make_station([95, 65], "2023-03-20 11:00")
-    named = dict(zip(("hourly", "daily"), products, strict=True)) | {"slots": None}
+    hourly, daily = products
+    station = make_station([90, 70, 80], "2024-03-20 11:00")
+    peer = make_station([95, 65], "2023-03-20 11:00")
+    named = {"hourly": hourly, "daily": daily, "slots": None}
     (warning,) = compare(named, [station], {station.name: peer}).unpaired_peers()
     assert "has no values in the hours that were scored" in warning
 
 
 def test_the_daily_cycle_does_not_count_for_the_detrended_correlation(make_product, make_station):
-    cycle, clouds = 50.0 * np.arange(24), np.tile([20, -10, 5, -15], 6)
-    products = make_product(cycle + clouds), make_product([1], step="24h")
-    row = score_stations(*products, [make_station(cycle - clouds)]).iloc[0]
+    cycle = 50.0 * np.arange(24)
+    clouds = np.tile([20, -10, 5, -15], 6)
+    hourly = make_product(cycle + clouds)
+    daily = make_product([1], step="24h")
+    row = score_stations(hourly, daily, [make_station(cycle - clouds)]).iloc[0]
     assert row["correlation"] > 0.98
     assert row["detrended_rank_correlation"] == pytest.approx(-1, abs=0.06)
 
@@ -133,15 +149,17 @@ def test_ksi_by_hand():
 
 
 def test_months_splits_and_drift(make_product, make_station):
-    hourly, daily = make_product([110] * 24 * 42), make_product([110] * 42, step="24h")
+    hourly = make_product([110] * 24 * 42)
+    daily = make_product([110] * 42, step="24h")
     hourly["ghi_clear"] = hourly.ghi * 0 + 400
     comparison = compare({"hourly": hourly, "daily": daily}, [make_station([100] * 24 * 42)], {})
     scores = score_table(comparison)
-    assert scores.loc[2, ["period", "pairs", "bias"]].tolist() == [
-        "monthly",
-        1,
-        pytest.approx(10),
-    ]  # March is too short
+    # March is too short, which leaves April.
+    assert scores.loc[2, ["period", "pairs", "bias"]].tolist() == ["monthly", 1, pytest.approx(10)]
+
     classes = split_table(comparison).groupby("split")["class"].agg(list)
-    assert (classes["month"], classes["sky"]) == (["2024-03", "2024-04"], ["overcast"])
-    assert drift(scores, 9, 11, 24) == ["A: hourly GHI bias is 10.0 %, and the limit is 9 %"]
+    assert classes["month"] == ["2024-03", "2024-04"]
+    assert classes["sky"] == ["overcast"]
+
+    beyond = drift(scores, max_bias_percent=9, max_rmse_percent=11, min_pairs=24)
+    assert beyond == ["A: hourly GHI bias is 10.0 %, and the limit is 9 %"]
