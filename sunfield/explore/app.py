@@ -22,7 +22,7 @@ from fastapi.staticfiles import StaticFiles
 from sunfield.angles import wrapped
 from sunfield.errors import SunfieldError
 from sunfield.explore import days, maps, sites
-from sunfield.explore.view import MapAndSiteView, MapView, Product, SiteView
+from sunfield.explore.view import MapAndSiteView, MapView, ProductName, SiteView
 from sunfield.grid import Grid
 from sunfield.stations.sampling import find_cell
 from sunfield.stations.series import Site
@@ -86,7 +86,7 @@ class Explorer:
             view=view,
             grid=grid,
             aspect=maps.aspect_ratio(grid),
-            products=get_args(Product),
+            products=get_args(ProductName),
             colours=maps.colours(),
             **self._map_context(view, grid),
             **self._site_context(view),

@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field, NaiveDatetime, model_validator
 from sunfield.site.plane import Plane
 from sunfield.site.system import System
 
-Product = Literal["daily", "hourly", "slots", "monthly", "spectral", "nowcast", "forecast"]
+ProductName = Literal["daily", "hourly", "slots", "monthly", "spectral", "nowcast", "forecast"]
 
 
 class Address(BaseModel, frozen=True, allow_inf_nan=False):
@@ -32,7 +32,7 @@ class Address(BaseModel, frozen=True, allow_inf_nan=False):
 class MapView(Address, frozen=True):
     """The field that the map shows. `time` is in UTC, and is a forecast's `init_time`. Default: the newest."""
 
-    product: Product = "daily"
+    product: ProductName = "daily"
     variable: str = "ghi"
     time: NaiveDatetime | None = None
     lead_minutes: int | None = Field(None, ge=0, le=10**6)

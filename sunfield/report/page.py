@@ -50,7 +50,7 @@ class CaptionedFigure(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Section:
+class PageSection:
     """A part of a page under one heading, which is left out if it has nothing to show.
 
     Each of `items` is a paragraph, a list of sentences, a table, or a figure paired with its caption.
@@ -60,7 +60,7 @@ class Section:
     items: list[Any]
 
 
-def render_page(title: str, subtitle: str, headlines: list[tuple[str, str]], sections: list[Section]) -> str:
+def render_page(title: str, subtitle: str, headlines: list[tuple[str, str]], sections: list[PageSection]) -> str:
     """Return a whole page as HTML. `headlines` are the figures at its top, each as a label and a value."""
     shown = []
     for section in sections:

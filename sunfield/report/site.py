@@ -4,7 +4,7 @@ import pandas as pd
 
 from sunfield.errors import SunfieldError
 from sunfield.report import site_plots
-from sunfield.report.page import CaptionedFigure, Section, formatted, render_page, styled
+from sunfield.report.page import CaptionedFigure, PageSection, formatted, render_page, styled
 from sunfield.report.site_sums import SiteSums, data_notes, sums_table
 from sunfield.site import balance
 from sunfield.site.horizon import row_pitch
@@ -42,7 +42,7 @@ def site_report(record: Station, plane: Plane, system: System | None = None) -> 
             _row_spacing_section(plane, record.latitude),
             _exceedance_section(sums.series),
             _place_section(record),
-            Section("The data", [data_notes(record)]),
+            PageSection("The data", [data_notes(record)]),
         ]
     return render_page(_title(record), _subtitle(record, plane, sums.days), headlines, sections)
 
@@ -61,7 +61,7 @@ def _subtitle(record: Station, plane: Plane, days: pd.DataFrame) -> str:
     return f"Latitude {record.latitude:g}, longitude {record.longitude:g}; {facing}; {period}"
 
 
-def _losses_section(sums: SiteSums) -> Section:
+def _losses_section(sums: SiteSums) -> PageSection:
     left_kwh = sums.total.sums[list(balance.STAGES)].astype(float)
     change_percent = 100 * (left_kwh / left_kwh.shift() - 1)
     change_percent = change_percent.round(1) + 0.0  # adding zero turns -0.0 into 0.0
@@ -72,7 +72,7 @@ def _losses_section(sums: SiteSums) -> Section:
         "change": ("Change, %", "+.1f"),
         "left": (f"Left, kWh {sums.total.span}", ",.1f"),
     }
-    return Section("Where the energy is lost", [formatted(table, columns), _describe_system(sums.system)])
+    return PageSection("Where the energy is lost", [formatted(table, columns), _describe_system(sums.system)])
 
 
 def _describe_system(system: System) -> str:
@@ -83,56 +83,56 @@ def _describe_system(system: System) -> str:
     return f"For {system.kwp:g} kWp of crystalline silicon {mounting}, with {system.losses:g} % losses and {inverter}."
 
 
-def _sums_section(sums: SiteSums) -> Section:
+def _sums_section(sums: SiteSums) -> PageSection:
     periods = sums.shown
     title = "Monthly sums" if sums.by_month else "Daily sums"
     text = "Gaps take the clear-sky index of the rest; a period under 90 % known has no sum."
     if periods["ghi"].isna().all():
-        return Section(title, [text, sums_table(periods)])
+        return PageSection(title, [text, sums_table(periods)])
 
     if not sums.by_month:
         mean_ghi_kwh_m2 = periods["ghi"].mean()
         mean_yield_kwh = periods["ac"].mean()
         text += f" The mean day has a GHI of {mean_ghi_kwh_m2:.2f} kWh/m² and yields {mean_yield_kwh:,.2f} kWh."
     chart = CaptionedFigure(site_plots.bars(periods, sums.by_month), title)
-    return Section(title, [text, chart, sums_table(periods)])
+    return PageSection(title, [text, chart, sums_table(periods)])
 
 
-def _day_by_hour_section(series: Station) -> Section:
+def _day_by_hour_section(series: Station) -> PageSection:
     chart = CaptionedFigure(site_plots.heat_map(series), "Irradiance on the plane by day and hour")
-    return Section("Day by hour", [chart])
+    return PageSection("Day by hour", [chart])
 
 
-def _orientation_section(shares: pd.DataFrame, latitude: float, is_whole_year: bool) -> Section:
+def _orientation_section(shares: pd.DataFrame, latitude: float, is_whole_year: bool) -> PageSection:
     items: list[str | CaptionedFigure] = []
     if not is_whole_year:
         items.append("The record lacks part of the year, so the optimum favours its seasons.")
     figure = site_plots.orientations(shares, latitude)
     items.append(CaptionedFigure(figure, "Light on a fixed plane, by tilt and azimuth"))
-    return Section("Orientation", items)
+    return PageSection("Orientation", items)
 
 
-def _sun_path_section(record: Station, plane: Plane) -> Section:
+def _sun_path_section(record: Station, plane: Plane) -> PageSection:
     figure = site_plots.sun_path(record, horizon_of(plane, record))
     zone = zone_name(clock_offset(record))
-    return Section("Sun path", [CaptionedFigure(figure, f"The sun's path, with hours in {zone}")])
+    return PageSection("Sun path", [CaptionedFigure(figure, f"The sun's path, with hours in {zone}")])
 
 
-def _row_spacing_section(plane: Plane, latitude: float) -> Section:
+def _row_spacing_section(plane: Plane, latitude: float) -> PageSection:
     if plane.tracking:
-        return Section("Row spacing", [])
+        return PageSection("Row spacing", [])
 
     tilts = {*_COMMON_TILTS_DEG, plane.tilt} - {0}
     pitches = pd.DataFrame({"tilt": sorted(tilts)})
     pitches["pitch"] = [row_pitch(tilt, latitude) for tilt in pitches["tilt"]]
     text = "For fixed rows that face the equator on level ground, with no mutual shade at noon in midwinter."
     table = formatted(pitches, {"tilt": ("Tilt, °", "g"), "pitch": ("Pitch over collector length", ".2f")})
-    return Section("Row spacing", [text, table])
+    return PageSection("Row spacing", [text, table])
 
 
-def _exceedance_section(series: Station) -> Section:
+def _exceedance_section(series: Station) -> PageSection:
     years = balance.sums_by(series, "year").dropna()
-    return Section("P50 and P90", [_describe_exceedance(years), sums_table(years)])
+    return PageSection("P50 and P90", [_describe_exceedance(years), sums_table(years)])
 
 
 def _describe_exceedance(years: pd.DataFrame) -> str:
@@ -148,6 +148,6 @@ def _describe_exceedance(years: pd.DataFrame) -> str:
     )
 
 
-def _place_section(record: Station) -> Section:
+def _place_section(record: Station) -> PageSection:
     chart = CaptionedFigure(site_plots.location(record), "Coasts and borders: Natural Earth")
-    return Section("The place", [chart])
+    return PageSection("The place", [chart])

@@ -4,7 +4,7 @@ import pandas as pd
 
 from sunfield.grid import Grid
 from sunfield.report import validation_plots as plots
-from sunfield.report.page import Section, formatted, render_page, styled
+from sunfield.report.page import PageSection, formatted, render_page, styled
 from sunfield.stations.quality import CHECKS
 from sunfield.validation.findings import Findings
 from sunfield.validation.scores import POOLED
@@ -97,15 +97,15 @@ def validation_page(title: str, grid: Grid, findings: Findings) -> str:
 
     with styled():
         sections = [
-            Section("Limits exceeded", [findings.drift]),
-            Section("Scores", [formatted(overall, _VARIABLE | _PERIOD | _SCORES)]),
+            PageSection("Limits exceeded", [findings.drift]),
+            PageSection("Scores", [formatted(overall, _VARIABLE | _PERIOD | _SCORES)]),
             _peer_section(scored),
             *_forward_sections(findings.forward),
             _stations_section(grid, findings, by_station, _unscored(scores)),
             *_figure_sections(findings.comparison.pairs, by_station),
             _conditions_section(findings.splits),
             _quality_section(findings),
-            Section("Method", [_METHOD]),
+            PageSection("Method", [_METHOD]),
         ]
 
     count = by_station["station"].nunique()
@@ -129,23 +129,23 @@ def _headlines(overall: pd.DataFrame) -> list[tuple[str, str]]:
     return headlines
 
 
-def _peer_section(scored: pd.DataFrame) -> Section:
+def _peer_section(scored: pd.DataFrame) -> PageSection:
     with_peer = scored.iloc[:0]
     if "peer" in scored:
         with_peer = scored[scored["common_pairs"] > 0]
     table = formatted(with_peer, _STATION | _VARIABLE | _PERIOD | _PEER)
-    return Section("Beside a peer, on identical pairs", [table])
+    return PageSection("Beside a peer, on identical pairs", [table])
 
 
-def _forward_sections(tables: dict[str, pd.DataFrame]) -> list[Section]:
+def _forward_sections(tables: dict[str, pd.DataFrame]) -> list[PageSection]:
     sections = []
     for name, table in tables.items():
         title, columns = _FORWARD[name]
-        sections.append(Section(title, [formatted(table, columns)]))
+        sections.append(PageSection(title, [formatted(table, columns)]))
     return sections
 
 
-def _stations_section(grid: Grid, findings: Findings, by_station: pd.DataFrame, unscored: list[str]) -> Section:
+def _stations_section(grid: Grid, findings: Findings, by_station: pd.DataFrame, unscored: list[str]) -> PageSection:
     stations = [review.station for review in findings.reviews]
     bias_percent = by_station[by_station["variable"] == "GHI"].set_index("station")["bias_percent"]
     station_map = plots.station_map(grid, stations, bias_percent)
@@ -154,7 +154,7 @@ def _stations_section(grid: Grid, findings: Findings, by_station: pd.DataFrame, 
         formatted(by_station, _STATION | {"variable": ("Hourly", "")} | _SCORES),
         unscored + findings.warnings,
     ]
-    return Section("Stations", items)
+    return PageSection("Stations", items)
 
 
 def _unscored(scores: pd.DataFrame) -> list[str]:
@@ -163,7 +163,7 @@ def _unscored(scores: pd.DataFrame) -> list[str]:
     return [f"{row.station}, {row.variable}: {row.note}." for row in rows.itertuples()]
 
 
-def _figure_sections(pairs: pd.DataFrame, by_station: pd.DataFrame) -> list[Section]:
+def _figure_sections(pairs: pd.DataFrame, by_station: pd.DataFrame) -> list[PageSection]:
     hours = pairs[pairs["period"] == "hourly"]
     if hours.empty:
         return []
@@ -174,21 +174,23 @@ def _figure_sections(pairs: pd.DataFrame, by_station: pd.DataFrame) -> list[Sect
         figure = plots.time_series(pairs, row.station, row.variable.lower())
         time_series.append((figure, f"{row.station}. Times are UTC."))
     return [
-        Section("Scatter", [(plots.scatter_density(hours), "Hourly means at all stations.")]),
-        Section("Time series", time_series),
-        Section("Exceedance", [(plots.exceedance(hours), "How often each level of irradiance is exceeded.")]),
-        Section("Error by hour and month", [(plots.error_by_hour_and_month(hours), "Mean error; red is too high.")]),
+        PageSection("Scatter", [(plots.scatter_density(hours), "Hourly means at all stations.")]),
+        PageSection("Time series", time_series),
+        PageSection("Exceedance", [(plots.exceedance(hours), "How often each level of irradiance is exceeded.")]),
+        PageSection(
+            "Error by hour and month", [(plots.error_by_hour_and_month(hours), "Mean error; red is too high.")]
+        ),
     ]
 
 
-def _conditions_section(splits: pd.DataFrame) -> Section:
+def _conditions_section(splits: pd.DataFrame) -> PageSection:
     table = splits
     if not splits.empty:
         table = formatted(_with_variables_in_capitals(splits), _BY_CLASS)
-    return Section("Hourly scores by conditions", [table])
+    return PageSection("Hourly scores by conditions", [table])
 
 
-def _quality_section(findings: Findings) -> Section:
+def _quality_section(findings: Findings) -> PageSection:
     counts = findings.quality
     removed = counts["removed"].sum()
     total = counts["daytime_values"].sum()
@@ -199,4 +201,4 @@ def _quality_section(findings: Findings) -> Section:
         formatted(_with_variables_in_capitals(flagged), _FLAG_COUNTS),
         findings.quality_findings(),
     ]
-    return Section("Quality control", items)
+    return PageSection("Quality control", items)
