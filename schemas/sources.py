@@ -1,8 +1,11 @@
-"""The `[source]` table of the configuration, one class for each `kind`."""
+"""The `[source]` table of the configuration, one class for each `kind`.
+
+Each `build` imports its own source, so that reading a configuration loads none of the heavy readers.
+"""
 
 import difflib
 from abc import abstractmethod
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -10,27 +13,43 @@ from schemas.sections import Endpoint, LocalPath, Longitude, Section
 from sunfield.grid import Grid
 from sunfield.imagery.agency.eumetsat_collections import COLLECTIONS
 from sunfield.imagery.agency.satellites import GOES_LONGITUDES, HIMAWARI_LONGITUDE, share_in_conus_sector
+from sunfield.imagery.agency.sensors import ABI, AHI, SensorChannels
 from sunfield.imagery.scenes import SHORTWAVE, THERMAL, VISIBLE, Source
 from sunfield.physics.geometry import check_in_view
 
 Selection = dict[str, str | int | float]
 
+#: These keys say where the files are and how they are fetched, which changes no image.
+_KEYS_OF_ACCESS = {"path", "endpoint", "parallel_downloads", "cache_gb"}
+#: Unless it is given a name, satpy's channel for a role is the one nearest to this wavelength.
+_SATPY_WAVELENGTHS_UM = {VISIBLE: 0.64, SHORTWAVE: 1.6, THERMAL: 10.6}
+_RAPID_SCAN_SOUTH_DEG = 15
+
 
 class SourceConfig(Section):
+    """What the tables of all kinds of source have in common."""
+
     kind: str
 
     def check_view(self, grid: Grid) -> None:
         """Raise ValueError if the source is known never to cover the grid."""
 
     def calibration(self) -> dict[str, Any]:
-        """The settings that shape the calibrated images, wherever the files come from."""
-        return self.model_dump(exclude={"path", "endpoint", "parallel_downloads", "cache_gb"}, exclude_defaults=True)
+        """Return the settings that shape the calibrated images, wherever the files come from.
+
+        Stores keep the result, and take a day in again when it differs. Keys at their defaults are left out, so a new
+        key disturbs no store. Renaming a key or changing a default would.
+        """
+        return self.model_dump(exclude=_KEYS_OF_ACCESS, exclude_defaults=True)
 
     @abstractmethod
-    def build(self, grid: Grid) -> Source: ...
+    def build(self, grid: Grid) -> Source:
+        """Return the source that reads these images onto the grid."""
 
 
 class CfChannel(Section):
+    """Where the files hold a channel, whose physical value is ``scale * stored + offset``."""
+
     variable: str
     scale: float = Field(1.0, gt=0)
     offset: float = 0.0
@@ -38,6 +57,8 @@ class CfChannel(Section):
 
 
 class CfSourceConfig(SourceConfig, CfChannel):
+    """A table for NetCDF or Zarr files. It describes the visible channel itself, and the others in sub-tables."""
+
     kind: Literal["cf"]
     path: LocalPath
     wavelength_um: float = Field(ge=0.4, le=1.0)
@@ -66,26 +87,42 @@ class CfSourceConfig(SourceConfig, CfChannel):
         from sunfield.imagery.cf import CfSource, Channel
 
         tables = {VISIBLE: self, SHORTWAVE: self.shortwave_infrared, THERMAL: self.thermal_infrared}
-        channels = {
-            role: Channel(table.variable, table.scale, table.offset, table.select)
-            for role, table in tables.items()
-            if table
-        }
+        channels = {}
+        for role, table in tables.items():
+            if table is not None:
+                channels[role] = Channel(table.variable, scale=table.scale, offset=table.offset, select=table.select)
+
         return CfSource(
-            grid, channels, **self.model_dump(exclude={"kind", SHORTWAVE, THERMAL, *CfChannel.model_fields})
+            grid=grid,
+            channels=channels,
+            path=self.path,
+            wavelength_um=self.wavelength_um,
+            satellite_longitude=self.satellite_longitude,
+            sun_distance_corrected=self.sun_distance_corrected,
+            scan_offset_seconds=self.scan_offset_seconds,
+            crs=self.crs,
         )
 
 
 class _AgencyConfig(SourceConfig):
+    """A table for an agency's own format, in which the infrared channels need only be switched on."""
+
     channel: str | None = None
     shortwave_infrared: bool = False
     thermal_infrared: bool = False
 
-    def _roles(self) -> list[str]:
-        return [role for role in (SHORTWAVE, THERMAL) if getattr(self, role)]
+    def _infrared_roles(self) -> list[str]:
+        roles = []
+        if self.shortwave_infrared:
+            roles.append(SHORTWAVE)
+        if self.thermal_infrared:
+            roles.append(THERMAL)
+        return roles
 
 
 class SatpySourceConfig(_AgencyConfig):
+    """A table for files on this machine that satpy reads."""
+
     kind: Literal["satpy"]
     path: LocalPath
     reader: str
@@ -94,63 +131,81 @@ class SatpySourceConfig(_AgencyConfig):
     def build(self, grid: Grid) -> Source:
         from sunfield.imagery.agency.satpy_files import SatpySource
 
-        wavelengths_um = {SHORTWAVE: 1.6, THERMAL: 10.6}
-        channels = {VISIBLE: self.channel or 0.64} | {role: wavelengths_um[role] for role in self._roles()}
-        return SatpySource(grid, self.path, self.reader.lower(), channels, self.options)
+        channels = {VISIBLE: self.channel or _SATPY_WAVELENGTHS_UM[VISIBLE]}
+        for role in self._infrared_roles():
+            channels[role] = _SATPY_WAVELENGTHS_UM[role]
+        reader = self.reader.lower()
+        return SatpySource(grid=grid, path=self.path, reader=reader, channels=channels, options=self.options)
 
 
 class _ArchiveConfig(_AgencyConfig):
+    """A table for an archive from which the images are downloaded."""
+
     endpoint: Endpoint | None = None
     parallel_downloads: int = Field(8, ge=1, le=64)
     cache_gb: float = Field(10.0, gt=0)
 
-    _SENSOR: ClassVar[tuple[tuple[str, ...], dict[str, str]]]
-
-    def _sensor(self) -> tuple[tuple[str, ...], dict[str, str]]:
-        """The visible channels, the default first, and the infrared ones by role."""
-        return self._SENSOR
+    @abstractmethod
+    def _sensor(self) -> SensorChannels: ...
 
     def _channels(self) -> dict[str, str]:
-        visible, infrared = self._sensor()
-        chosen = [name for name in visible if name.lower() == (self.channel or visible[0]).lower()]
-        if not chosen:
-            raise ValueError(f"channel must be one of {', '.join(visible)}")
-        if lacking := [role for role in self._roles() if role not in infrared]:
-            raise ValueError(f"these images have no {lacking[0]} channel; remove that key")
-        return {VISIBLE: chosen[0]} | {role: infrared[role] for role in self._roles()}
+        """Return the sensor's name for each role, or raise ValueError if it has no such channel."""
+        sensor = self._sensor()
+        spellings = {name.lower(): name for name in sensor.visible}
+        wanted = (self.channel or sensor.visible[0]).lower()
+        if wanted not in spellings:
+            raise ValueError(f"channel must be one of {', '.join(sensor.visible)}")
+
+        channels = {VISIBLE: spellings[wanted]}
+        for role in self._infrared_roles():
+            if role not in sensor.infrared:
+                raise ValueError(f"these images have no {role} channel; remove that key")
+            channels[role] = sensor.infrared[role]
+        return channels
 
     @model_validator(mode="after")
     def _has_its_channels(self) -> Self:
         self._channels()
         return self
 
-    def _arguments(self, grid: Grid) -> dict[str, Any]:
-        settings = self.model_dump(exclude={"kind", "channel", SHORTWAVE, THERMAL})
-        return settings | {"grid": grid, "channels": self._channels()}
+    def _archive_arguments(self, grid: Grid) -> dict[str, Any]:
+        return {
+            "grid": grid,
+            "channels": self._channels(),
+            "endpoint": self.endpoint,
+            "parallel_downloads": self.parallel_downloads,
+            "cache_gb": self.cache_gb,
+        }
 
 
 class GoesSourceConfig(_ArchiveConfig):
+    """A table for GOES in NOAA's public buckets."""
+
     kind: Literal["goes"]
     position: Literal["east", "west"]
     sector: Literal["full-disc", "conus", "mesoscale-1", "mesoscale-2"] = "full-disc"
 
-    _SENSOR = (("C02", "C01", "C03"), {SHORTWAVE: "C05", THERMAL: "C13"})
+    def _sensor(self) -> SensorChannels:
+        return ABI
 
     def check_view(self, grid: Grid) -> None:
         check_in_view(grid.outline(), GOES_LONGITUDES[self.position])
-        if self.sector == "conus" and not share_in_conus_sector(grid, self.position):
+        if self.sector == "conus" and share_in_conus_sector(grid, self.position) == 0:
             raise ValueError('the grid lies outside the conus sector; set sector = "full-disc"')
 
     def build(self, grid: Grid) -> Source:
         from sunfield.imagery.agency.goes import GoesSource
 
-        return GoesSource(**self._arguments(grid))
+        return GoesSource(position=self.position, sector=self.sector, **self._archive_arguments(grid))
 
 
 class HimawariSourceConfig(_ArchiveConfig):
+    """A table for Himawari in NOAA's public buckets."""
+
     kind: Literal["himawari"]
 
-    _SENSOR = (("B03", "B01", "B02", "B04"), {SHORTWAVE: "B05", THERMAL: "B13"})
+    def _sensor(self) -> SensorChannels:
+        return AHI
 
     def check_view(self, grid: Grid) -> None:
         check_in_view(grid.outline(), HIMAWARI_LONGITUDE)
@@ -158,12 +213,15 @@ class HimawariSourceConfig(_ArchiveConfig):
     def build(self, grid: Grid) -> Source:
         from sunfield.imagery.agency.himawari import HimawariSource
 
-        return HimawariSource(**self._arguments(grid))
+        return HimawariSource(**self._archive_arguments(grid))
 
 
 class EumetsatSourceConfig(_ArchiveConfig):
+    """A table for a collection in EUMETSAT's Data Store."""
+
     kind: Literal["eumetsat"]
     collection: str = "seviri"
+    # The Data Store limits an account's connections. Four are reported to work.
     parallel_downloads: int = Field(4, ge=1, le=64)
 
     @field_validator("collection")
@@ -173,18 +231,21 @@ class EumetsatSourceConfig(_ArchiveConfig):
             raise ValueError(f"it must be one of {', '.join(COLLECTIONS)}")
         return collection.lower()
 
-    def _sensor(self) -> tuple[tuple[str, ...], dict[str, str]]:
-        return COLLECTIONS[self.collection].visible, dict(COLLECTIONS[self.collection].infrared)
+    def _sensor(self) -> SensorChannels:
+        return COLLECTIONS[self.collection].channels
 
     def check_view(self, grid: Grid) -> None:
         check_in_view(grid.outline(), COLLECTIONS[self.collection].longitude)
-        if self.collection == "seviri-rapid-scan" and grid.north < 15:
-            raise ValueError('the rapid scan cannot see the grid, as it begins at 15°N; set collection = "seviri"')
+        if self.collection == "seviri-rapid-scan" and grid.north < _RAPID_SCAN_SOUTH_DEG:
+            raise ValueError(
+                f"the rapid scan cannot see the grid, as it begins at {_RAPID_SCAN_SOUTH_DEG}°N; "
+                'set collection = "seviri"'
+            )
 
     def build(self, grid: Grid) -> Source:
         from sunfield.imagery.agency.eumetsat import EumetsatSource
 
-        return EumetsatSource(**self._arguments(grid))
+        return EumetsatSource(collection=self.collection, **self._archive_arguments(grid))
 
 
 _KINDS: dict[str, type[SourceConfig]] = {
@@ -197,12 +258,23 @@ _KINDS: dict[str, type[SourceConfig]] = {
 
 
 def source_class(table: Any) -> type[SourceConfig]:
+    """Return the class that validates a `[source]` table, by its `kind`."""
     if not isinstance(table, dict):
         raise ValueError("it must be a table; write [source] and its keys below")
-    kind = next((str(value).strip().lower() for key, value in table.items() if key.lower() == "kind"), "")
-    if kind not in _KINDS:
-        close = difflib.get_close_matches(kind, _KINDS, n=1)
-        raise ValueError(
-            f"kind must be one of {', '.join(_KINDS)}" + (f"; did you mean {close[0]!r}?" if close else "")
-        )
-    return _KINDS[kind]
+
+    kind = _kind_in(table)
+    if kind in _KINDS:
+        return _KINDS[kind]
+
+    message = f"kind must be one of {', '.join(_KINDS)}"
+    if similar := difflib.get_close_matches(kind, _KINDS, n=1):
+        message += f"; did you mean {similar[0]!r}?"
+    raise ValueError(message)
+
+
+def _kind_in(table: dict[str, Any]) -> str:
+    # The table is not validated yet, so its keys and values may be in any letter case.
+    for key, value in table.items():
+        if key.lower() == "kind":
+            return str(value).strip().lower()
+    return ""

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,11 +18,22 @@ from sunfield.errors import SunfieldError
 from sunfield.imagery.local_files import find_files, nearest_name, version_of
 from sunfield.imagery.scenes import Scene
 
-_DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)\D?([01]\d)\D?([0-3]\d)\D?([0-2]\d)\D?([0-5]\d)")
+_TIME_IN_NAME = re.compile(
+    r"""
+    (?<!\d)
+    (?P<year>(?:19|20)\d\d) \D? (?P<month>[01]\d) \D? (?P<day>[0-3]\d)
+    \D? (?P<hour>[0-2]\d) \D? (?P<minute>[0-5]\d)
+    """,
+    re.VERBOSE,
+)
+_SECONDS_DTYPE = "<f8"
 
 
 class FileEntry(BaseModel, frozen=True):
-    """`times` are float64 Unix seconds in Base64, NaN for an image without one: ten years have a million."""
+    """What the cache remembers of one version of a file: the times of its images, or why it cannot be used.
+
+    `times` are float64 Unix seconds, NaN for an image without one. They are in Base64, as ten years have a million.
+    """
 
     version: str
     times: str = ""
@@ -33,75 +44,127 @@ class FileEntry(BaseModel, frozen=True):
         seconds = (times - np.datetime64(0, "s")) / np.timedelta64(1, "s")
         if np.isnan(seconds).all():
             return cls(version=version, problem="it holds no image with a time")
-        rounded = np.array([round(each, 3) for each in seconds.tolist()], "<f8")
-        return cls(version=version, times=base64.b64encode(rounded.data).decode())
+
+        # These times go into the keys of scenes, and NumPy's rounding can differ from Python's in the last digit.
+        to_the_millisecond = np.array([round(each, 3) for each in seconds.tolist()], _SECONDS_DTYPE)
+        return cls(version=version, times=base64.b64encode(to_the_millisecond.data).decode())
 
     def seconds(self) -> NDArray[np.float64]:
-        return np.frombuffer(base64.b64decode(self.times), "<f8")
+        return np.frombuffer(base64.b64decode(self.times), _SECONDS_DTYPE)
 
 
 _ENTRIES = TypeAdapter(dict[str, FileEntry])
 
 
+class _CataloguedFile(NamedTuple):
+    name: str
+    path: str
+    version: str
+    problem: str | None
+
+
 @dataclass(frozen=True)
 class Catalogue:
-    """For every image, in time order: its Unix `seconds`, the number of its file, and its index there."""
+    """The images of all files, in order of time.
 
-    files: list[Scene]
+    For each image, the arrays hold its Unix `seconds`, the number of its file in `files`, and its index in that file.
+    """
+
+    files: list[_CataloguedFile]
     seconds: NDArray[np.float64]
     file_numbers: NDArray[np.int32]
     indices: NDArray[np.int32]
 
     @classmethod
     def of(cls, entries: Mapping[str, FileEntry], paths: Mapping[str, Path], offset_seconds: float) -> Self:
+        """Merge the entries of files, by name. An unreadable file counts as one image, so that a day reports it."""
         dated = {name: entry.seconds() for name, entry in entries.items() if entry.times}
         if not dated:
-            name, entry = next(iter(entries.items()))
-            raise SunfieldError(f"Cannot use {paths[name]}: {entry.problem}.")
-        times = [dated[name] if name in dated else np.array([_likely_time(name, dated)]) for name in entries]
-        seconds = np.concatenate(times) + offset_seconds
-        numbers = np.repeat(np.arange(len(times), dtype=np.int32), list(map(len, times)))
-        indices = np.concatenate([np.arange(len(each), dtype=np.int32) for each in times])
-        order = np.argsort(seconds, kind="stable")[: np.isfinite(seconds).sum()]
-        files = [
-            Scene(datetime.min, name, entry.version, (str(paths[name]),), problem=entry.problem)
-            for name, entry in entries.items()
-        ]
-        return cls(files, seconds[order], numbers[order], indices[order])
+            first_name = next(iter(entries))
+            raise SunfieldError(f"Cannot use {paths[first_name]}: {entries[first_name].problem}.")
+
+        files = []
+        seconds_by_file = []
+        for name, entry in entries.items():
+            files.append(_CataloguedFile(name, path=str(paths[name]), version=entry.version, problem=entry.problem))
+            if name in dated:
+                seconds_by_file.append(dated[name])
+            else:
+                seconds_by_file.append(np.array([_likely_seconds(name, dated)]))
+
+        image_counts = [len(each) for each in seconds_by_file]
+        seconds = np.concatenate(seconds_by_file) + offset_seconds
+        file_numbers = np.repeat(np.arange(len(files), dtype=np.int32), image_counts)
+        indices = np.concatenate([np.arange(count, dtype=np.int32) for count in image_counts])
+
+        # NaN sorts last, where the images without a time are cut off.
+        images_with_time = np.isfinite(seconds).sum()
+        order = np.argsort(seconds, kind="stable")[:images_with_time]
+        return cls(files=files, seconds=seconds[order], file_numbers=file_numbers[order], indices=indices[order])
 
     def scenes(self, start: datetime, end: datetime) -> list[Scene]:
-        part, scenes = slice(*np.searchsorted(self.seconds, [start.timestamp(), end.timestamp()])), []
-        rows = (column[part].tolist() for column in (self.seconds, self.file_numbers, self.indices))
-        for seconds, number, index in zip(*rows, strict=True):
-            file, time = self.files[number], datetime.fromtimestamp(seconds, UTC)
-            scenes.append(Scene(time, file.name, file.version, file.files, index, file.problem))
+        """List the scenes from `start` up to, but not including, `end`."""
+        first, stop = np.searchsorted(self.seconds, [start.timestamp(), end.timestamp()])
+        images = zip(
+            self.seconds[first:stop].tolist(),
+            self.file_numbers[first:stop].tolist(),
+            self.indices[first:stop].tolist(),
+            strict=True,
+        )
+        scenes = []
+        for seconds, file_number, index in images:
+            file = self.files[file_number]
+            scene = Scene(
+                time=datetime.fromtimestamp(seconds, UTC),
+                name=file.name,
+                version=file.version,
+                files=(file.path,),
+                index=index,
+                problem=file.problem,
+            )
+            scenes.append(scene)
         return scenes
 
     def period(self) -> str:
-        first, last = (datetime.fromtimestamp(self.seconds[end], UTC) for end in (0, -1))
+        """Return the times of the first and the last image, as a phrase."""
+        first = datetime.fromtimestamp(self.seconds[0], UTC)
+        last = datetime.fromtimestamp(self.seconds[-1], UTC)
         return f"from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC"
 
 
 def read_catalogue(
     pattern: Path, cache_key: str, inspect: Callable[[Path, str], FileEntry], offset_seconds: float
 ) -> Catalogue:
-    """`inspect` opens a file of some version."""
-    paths, saved, known = find_files(pattern), cache_folder("catalogues") / f"{cache_key}.times.json", {}
+    """Catalogue the files that match `pattern`, and add `offset_seconds` to their times.
+
+    `inspect` is given the path and the version of each file that is new, has changed, or could not be read last time.
+    """
+    paths = find_files(pattern)
+    cache_file = cache_folder("catalogues") / f"{cache_key}.times.json"
+    cached: dict[str, FileEntry] = {}
     with contextlib.suppress(OSError, ValidationError):
-        known = _ENTRIES.validate_json(saved.read_bytes())
+        cached = _ENTRIES.validate_json(cache_file.read_bytes())
+
     entries = {}
     for name, path in paths.items():
-        version, entry = version_of(path), known.get(name)
-        entries[name] = entry if entry and entry.version == version and entry.times else inspect(path, version)
-    if entries != known:
+        version = version_of(path)
+        entry = cached.get(name)
+        if entry is None or entry.version != version or not entry.times:
+            entry = inspect(path, version)
+        entries[name] = entry
+
+    if entries != cached:
         with contextlib.suppress(OSError):  # on a full disk it is only made again
-            write_atomically(saved, _ENTRIES.dump_json(entries))
+            write_atomically(cache_file, _ENTRIES.dump_json(entries))
     return Catalogue.of(entries, paths, offset_seconds)
 
 
-def _likely_time(name: str, dated: Mapping[str, NDArray[np.float64]]) -> float:
-    """When an unreadable file was probably taken. This only decides which day's report names it."""
-    if match := _DATE_IN_NAME.search(name):
+def _likely_seconds(name: str, dated: Mapping[str, NDArray[np.float64]]) -> float:
+    """Guess when an unreadable file was taken. This only decides which day's report names it."""
+    if match := _TIME_IN_NAME.search(name):
+        digits = "".join(match.groups())
         with contextlib.suppress(ValueError):
-            return datetime.strptime("".join(match.groups()) + "Z", "%Y%m%d%H%M%z").timestamp()
-    return float(np.nanmin(dated[nearest_name(name, dated)]))
+            return datetime.strptime(digits, "%Y%m%d%H%M").replace(tzinfo=UTC).timestamp()
+
+    neighbour = nearest_name(name, dated)
+    return float(np.nanmin(dated[neighbour]))

@@ -7,196 +7,275 @@ attributes are never evaluated.
 """
 
 import contextlib
-import re
 import threading
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from sunfield.grid import KM_PER_DEGREE
+from sunfield.imagery.cf_coordinates import LATITUDE, LONGITUDE, TIME, X_AXIS, Y_AXIS, CoordinateKind, find_coordinate
 from sunfield.imagery.geolocation import Axes, Geolocation, Swath
+from sunfield.imagery.local_files import ZARR_MARKERS
 
 #: The NetCDF library is not thread-safe, and xarray guards only some of the calls into it.
 NETCDF_LOCK = threading.RLock()
 
-# For each coordinate: its usual names, then the attributes that identify it.
-_COORDINATES = {
-    "latitude": (r"lat|latitude|nav_lat", {"standard_name": "latitude", "units": r"degrees?_?n(orth)?"}),
-    "longitude": (r"lon|long|longitude|nav_lon", {"standard_name": "longitude", "units": r"degrees?_?e(ast)?"}),
-    "y": (r"y|y_\w+|yc|northing", {"standard_name": r"projection_y_\w+", "axis": "y"}),
-    "x": (r"x|x_\w+|xc|easting", {"standard_name": r"projection_x_\w+", "axis": "x"}),
-    "time": (r"time|t|valid_time", {"standard_name": "time", "axis": "t"}),
-}
+#: What is held while a dataset is read: that lock, or a null context.
+Guard = contextlib.AbstractContextManager[Any]
+
+_OPEN_OPTIONS: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
+_CLASSIC_NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02")
+_METRES_PER_KM = 1000
+_MOST_LABELS_IN_MESSAGE = 12
 
 
 class LayoutError(ValueError):
     """The file is sound, but is not laid out as configured. The message gives the remedy."""
 
 
+class GuardedDataset(NamedTuple):
+    """An open dataset, and the lock to hold while reading from it."""
+
+    dataset: xr.Dataset
+    guard: Guard
+
+
 @contextlib.contextmanager
-def open_file(path: Path) -> Iterator[tuple[xr.Dataset, Any]]:
-    """The dataset, and the lock to hold while reading from it."""
+def open_file(path: Path) -> Iterator[GuardedDataset]:
+    """Open a NetCDF file, or a Zarr store in a folder or a ZIP archive, without decoding its times."""
     with contextlib.ExitStack() as stack:
-        guard: Any = contextlib.nullcontext()
-        options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
+        guard: Guard
         if path.is_dir() or zipfile.is_zipfile(path):
-            dataset = xr.open_dataset(_zarr_store(path, stack), engine="zarr", consolidated=False, **options)
+            guard = contextlib.nullcontext()
+            store = _zarr_store(path, stack)
+            dataset = xr.open_dataset(store, engine="zarr", consolidated=False, **_OPEN_OPTIONS)
         else:
-            with path.open("rb") as file:
-                classic = file.read(4) in (b"CDF\x01", b"CDF\x02")
             guard = NETCDF_LOCK
+            engine = _netcdf_engine(path)
             with guard, warnings.catch_warnings(action="ignore"):
-                # Given a truncated classic file, the NetCDF library silently reads zeros. SciPy notices.
-                dataset = xr.open_dataset(path, engine="scipy" if classic else "netcdf4", **options)
+                dataset = xr.open_dataset(path, engine=engine, **_OPEN_OPTIONS)
+
         try:
-            yield dataset, guard
+            yield GuardedDataset(dataset, guard)
         finally:
             with guard:
                 dataset.close()
 
 
+def _netcdf_engine(path: Path) -> str:
+    with path.open("rb") as file:
+        signature = file.read(4)
+    # Given a truncated classic file, the NetCDF library silently reads zeros. SciPy notices.
+    if signature in _CLASSIC_NETCDF_SIGNATURES:
+        return "scipy"
+    return "netcdf4"
+
+
 def _zarr_store(path: Path, stack: contextlib.ExitStack) -> Any:
+    """Return a folder as it is, or the outermost Zarr group of an archive, which `stack` will close."""
     import zarr.storage
     from zarr.core.sync import sync
 
     if path.is_dir():
         return path
+
     with zipfile.ZipFile(path) as archive:
-        roots = [name.rpartition("/")[0] for name in archive.namelist() if name.endswith((".zgroup", "zarr.json"))]
-    if not roots:
+        markers = [name for name in archive.namelist() if name.endswith(ZARR_MARKERS)]
+    if not markers:
         raise LayoutError("the archive holds no Zarr store; unpack it and name the files inside")
+    folders = [marker.rpartition("/")[0] for marker in markers]
+
     store = sync(zarr.storage.ZipStore.open(path, mode="r"))
     stack.callback(store.close)
-    return zarr.storage.StorePath(store, min(roots, key=len))
+    return zarr.storage.StorePath(store, min(folders, key=len))
 
 
 class ImageFile:
-    def __init__(self, dataset: xr.Dataset, variable: str, select: Mapping[str, Any], guard: Any) -> None:
-        self._dataset, self._guard = dataset, guard
-        names = [name for name in dataset.data_vars if str(name).lower() == variable.lower()]
-        if not names:
-            choices = ", ".join(str(name) for name, values in dataset.data_vars.items() if values.ndim >= 2)
-            raise LayoutError(f"it has no variable {variable!r}; set source.variable to one of: {choices}")
-        self._images = dataset[variable if variable in names else names[0]]
+    """The images of one variable in an open dataset, at the labels that `select` gives for its further dimensions."""
+
+    def __init__(self, dataset: xr.Dataset, variable: str, select: Mapping[str, Any], guard: Guard) -> None:
+        self._dataset = dataset
+        self._guard = guard
+
+        images = dataset[_name_in(dataset, variable)]
         try:
-            self._images = self._images.sel(select)
+            self._images = images.sel(select)
         except (KeyError, ValueError, TypeError):
             raise LayoutError(f"it has nothing at {dict(select)}; correct source.select") from None
-        self._time = self._find("time", (0, 1))
-        self._horizontal: tuple[Any, ...] = ()
+
+        self._time = self._find(TIME)
+        self._time_dims = () if self._time is None else self._time.dims
+        #: The dimensions of rows and of columns, once `geolocation` has found them.
+        self._horizontal_dims: tuple[Hashable, ...] = ()
 
     def times(self) -> NDArray[np.datetime64]:
-        """One for each image, in UTC."""
+        """Return the time of each image, in UTC."""
         if self._time is None:
             return np.array([self._time_in_attributes()])
+
         with self._guard:
-            times = np.atleast_1d(xr.coders.CFDatetimeCoder().decode(self._time).values)
-        if times.dtype.kind != "M":
+            decoded = xr.coders.CFDatetimeCoder().decode(self._time)
+            times = np.atleast_1d(decoded.values)
+        if not np.issubdtype(times.dtype, np.datetime64):
             raise LayoutError("its times are not dates; give them CF units, such as 'seconds since 1970-01-01'")
         return times
 
     def _time_in_attributes(self) -> np.datetime64:
-        """As satpy's CF writer leaves it, or as ACDD asks for it."""
         attributes = self._dataset.attrs | self._images.attrs
-        if not (text := attributes.get("start_time") or attributes.get("time_coverage_start")):
+        # satpy's CF writer leaves the first of these, and ACDD asks for the second.
+        text = attributes.get("start_time") or attributes.get("time_coverage_start")
+        if not text:
             raise LayoutError("it has no time coordinate; add one with CF units, such as 'seconds since 1970-01-01'")
+
         try:
             start = datetime.fromisoformat(str(text).strip())
         except ValueError:
             raise LayoutError(f"its start time {text!r} is not ISO 8601; write it as 2024-06-01T12:00:00Z") from None
-        return np.datetime64(start.replace(tzinfo=None) - (start.utcoffset() or timedelta()), "ns")
+        utc_offset = start.utcoffset() or timedelta()
+        return np.datetime64(start.replace(tzinfo=None) - utc_offset, "ns")
 
     def geolocation(self, crs: str | None, lone_width_deg: float) -> Geolocation:
-        """Must be called before `pixels`, as it settles which dimensions are rows and columns."""
+        """Return the places of the pixels. Call it before `pixels`: it settles which dimensions are rows and columns.
+
+        `crs` overrides the file's grid mapping. `lone_width_deg` is the width of a pixel that is alone on its axis.
+        """
         with self._guard:
-            y, x = self._find("y", (1,)), self._find("x", (1,))
-            lat, lon = self._find("latitude", (1, 2, 3)), self._find("longitude", (1, 2, 3))
+            y = self._find(Y_AXIS)
+            x = self._find(X_AXIS)
             projection = self._projection(crs)
             if projection is not None and y is not None and x is not None:
-                if not projection.is_geographic:
-                    self._set_axes(y, x, ordered=(y, x))
-                    rows, columns = (_in_projection_units(axis, projection) for axis in (y, x))
-                    return Axes(rows, columns, projection.to_wkt(), lone_width_deg * KM_PER_DEGREE * 1000)
-                lat, lon = y, x
+                if projection.is_geographic:
+                    return self._geographic_axes(lat=y, lon=x, lone_width_deg=lone_width_deg)
+                return self._projected_axes(y, x, projection, lone_width_deg)
+
+            lat = self._find(LATITUDE)
+            lon = self._find(LONGITUDE)
             if lat is None or lon is None:
                 raise LayoutError("it has no latitude and longitude; for projected x and y, set source.crs")
             if lat.ndim == 1:
-                self._set_axes(lat, lon, ordered=(lat,))
-                return Axes(lat.values.astype(float), lon.values.astype(float), None, lone_width_deg)
-            first = dict.fromkeys(self._time.dims if self._time is not None else (), 0)
-            lat, lon = lat.isel(first, missing_dims="ignore"), lon.isel(first, missing_dims="ignore")
-            self._set_horizontal(lat.dims)
-            return Swath(lat.values.astype(float), lon.transpose(*lat.dims).values.astype(float))
+                return self._geographic_axes(lat, lon, lone_width_deg)
+            return self._swath(lat, lon)
 
     def pixels(self, indices: Sequence[int], crop: tuple[slice, slice]) -> NDArray[Any]:
-        """Part of some images, as (image, row, column)."""
-        along = [dim for dim in (self._time.dims if self._time is not None else ()) if dim in self._images.dims]
-        is_run = list(indices) == list(range(indices[0], indices[-1] + 1))
-        wanted: dict[Any, Any] = dict.fromkeys(self._images.dims, 0) | dict(zip(self._horizontal, crop, strict=True))
-        wanted |= dict.fromkeys(along, slice(indices[0], indices[-1] + 1) if is_run else list(indices))
-        with self._guard:
-            part = self._images.variable.isel(wanted).load()
-        values = part.transpose(*along, *self._horizontal).values
-        return values if along else values[None]
+        """Read the rows and columns `crop` of the images at `indices`, as (image, row, column)."""
+        # The time of a single image may be a scalar, or lie on a dimension of its own.
+        time_dims = [dim for dim in self._time_dims if dim in self._images.dims]
 
-    def _find(self, role: str, ranks: tuple[int, ...]) -> xr.Variable | None:
-        """The best variable for a role: one identified by both name and attributes, and then a dimension's own."""
-        names, attributes = _COORDINATES[role]
-        best, best_score = None, (0, False)
-        for name, values in self._dataset.variables.items():
-            foreign = [dim for dim in values.dims if dim not in self._images.dims]
-            if values.ndim not in ranks or (foreign and not (role == "time" and values.size == 1)):
-                continue
-            marked = any(re.fullmatch(form, str(values.attrs.get(key)), re.I) for key, form in attributes.items())
-            score = (marked + bool(re.fullmatch(names, str(name), re.I)), name in values.dims)
-            if score[0] and score > best_score:
-                best, best_score = values, score
-        return best
+        # Any further dimension has a length of one.
+        selection: dict[Hashable, Any] = dict.fromkeys(self._images.dims, 0)
+        selection.update(zip(self._horizontal_dims, crop, strict=True))
+        for dim in time_dims:
+            selection[dim] = _as_slice_if_unbroken(indices)
+
+        with self._guard:
+            part = self._images.variable.isel(selection).load()
+        values = part.transpose(*time_dims, *self._horizontal_dims).values
+        if not time_dims:
+            return values[np.newaxis]
+        return values
+
+    def _find(self, kind: CoordinateKind) -> xr.Variable | None:
+        return find_coordinate(kind, self._dataset, self._images.dims)
 
     def _projection(self, crs: str | None) -> Any:
+        """Return the `pyproj.CRS` that is configured, or else that of the file's grid mapping, or else None."""
         import pyproj
 
+        if crs:
+            return pyproj.CRS(crs)
+
         mapping = self._images.attrs.get("grid_mapping") or self._images.encoding.get("grid_mapping")
-        if crs or mapping not in self._dataset.variables:
-            return pyproj.CRS(crs) if crs else None
+        if mapping not in self._dataset.variables:
+            return None
         try:
             return pyproj.CRS.from_cf(self._dataset[mapping].attrs)
         except (pyproj.exceptions.CRSError, KeyError) as error:
             raise LayoutError(f"its grid mapping is incomplete ({error}); set source.crs") from None
 
-    def _set_axes(self, y: xr.Variable, x: xr.Variable, ordered: tuple[xr.Variable, ...]) -> None:
-        self._set_horizontal((*y.dims, *x.dims))
-        for steps in (np.diff(axis.values.astype(float)) for axis in ordered):
-            if not (np.all(steps > 0) or np.all(steps < 0)):
-                raise LayoutError("its horizontal coordinates are not in order; sort them")
+    def _projected_axes(self, y: xr.Variable, x: xr.Variable, projection: Any, lone_width_deg: float) -> Axes:
+        self._set_horizontal_dims(y.dims + x.dims)
+        _check_monotonic(y)
+        _check_monotonic(x)
+        return Axes(
+            y=_in_projection_units(y, projection),
+            x=_in_projection_units(x, projection),
+            crs=projection.to_wkt(),
+            lone_width=lone_width_deg * KM_PER_DEGREE * _METRES_PER_KM,
+        )
 
-    def _set_horizontal(self, dims: tuple[Any, ...]) -> None:
+    def _geographic_axes(self, lat: xr.Variable, lon: xr.Variable, lone_width_deg: float) -> Axes:
+        self._set_horizontal_dims(lat.dims + lon.dims)
+        # Longitudes may jump at a seam, and `Axes` puts them in order.
+        _check_monotonic(lat)
+        return Axes(y=lat.values.astype(float), x=lon.values.astype(float), lone_width=lone_width_deg)
+
+    def _swath(self, lat: xr.Variable, lon: xr.Variable) -> Swath:
+        # Where each image has positions of its own, those of the first stand for all.
+        first_image = dict.fromkeys(self._time_dims, 0)
+        lat = lat.isel(first_image, missing_dims="ignore")
+        lon = lon.isel(first_image, missing_dims="ignore")
+
+        self._set_horizontal_dims(lat.dims)
+        return Swath(lat=lat.values.astype(float), lon=lon.transpose(*lat.dims).values.astype(float))
+
+    def _set_horizontal_dims(self, dims: tuple[Hashable, ...]) -> None:
         if len(set(dims)) != 2:
             raise LayoutError("its latitude and longitude list points, not an image; put them on two dimensions")
-        self._horizontal = dims
+        self._horizontal_dims = dims
+
         for dim, size in self._images.sizes.items():
-            if size > 1 and dim not in dims and (self._time is None or dim not in self._time.dims):
-                labels = self._images[dim].values[:12].tolist()
+            is_explained = dim in dims or dim in self._time_dims
+            if size > 1 and not is_explained:
+                labels = self._images[dim].values[:_MOST_LABELS_IN_MESSAGE].tolist()
                 raise LayoutError(
                     f"it has a further dimension; set source.select = {{ {dim} = ... }} to one of {labels}"
                 )
 
 
+def _name_in(dataset: xr.Dataset, variable: str) -> Hashable:
+    """Return the dataset's spelling of a variable's name. An exact match comes first."""
+    if variable in dataset.data_vars:
+        return variable
+    for name in dataset.data_vars:
+        if str(name).lower() == variable.lower():
+            return name
+
+    choices = [str(name) for name, values in dataset.data_vars.items() if values.ndim >= 2]
+    raise LayoutError(f"it has no variable {variable!r}; set source.variable to one of: {', '.join(choices)}")
+
+
+def _as_slice_if_unbroken(indices: Sequence[int]) -> slice | list[int]:
+    """Return an indexer for some images. A slice is read faster than a list."""
+    run = range(indices[0], indices[-1] + 1)
+    if list(indices) == list(run):
+        return slice(run.start, run.stop)
+    return list(indices)
+
+
+def _check_monotonic(axis: xr.Variable) -> None:
+    steps = np.diff(axis.values.astype(float))
+    if not (np.all(steps > 0) or np.all(steps < 0)):
+        raise LayoutError("its horizontal coordinates are not in order; sort them")
+
+
 def _in_projection_units(axis: xr.Variable, projection: Any) -> NDArray[np.float64]:
     units = str(axis.attrs.get("units", "")).lower()
     if units.startswith("rad"):
+        # A geostationary projection's coordinates are scan angles times the satellite's height.
         metres_per_unit = projection.to_cf().get("perspective_point_height")
         if metres_per_unit is None:
             raise LayoutError("its x and y are scan angles; set source.crs to a geostationary projection")
     elif units == "km" or units.startswith("kilomet"):
-        metres_per_unit = 1000
+        metres_per_unit = _METRES_PER_KM
     else:
         return axis.values.astype(float)
-    return axis.values.astype(float) * metres_per_unit / projection.axis_info[0].unit_conversion_factor
+
+    metres = axis.values.astype(float) * metres_per_unit
+    return metres / projection.axis_info[0].unit_conversion_factor

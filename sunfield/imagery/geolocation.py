@@ -12,28 +12,40 @@ from sunfield.grid import KM_PER_DEGREE
 from sunfield.physics.geometry import EQUATOR_RADIUS_KM, unit_vectors
 
 Degrees = NDArray[np.float64]
+
+#: The index of a point that no pixel covers.
 OUTSIDE = -1
+
+_KM_PER_METRE = 1e-3
+#: A pixel of a swath covers the points within this share of its diagonal: a little over half, to leave no gaps.
+_REACH_IN_DIAGONALS = 0.55
+#: The pixels of a swath differ in size. This quantile stands for the finest.
+_FINE_PIXEL_QUANTILE = 0.1
 
 
 class Geolocation(Protocol):
+    """The places of an image's pixels."""
+
     @property
-    def shape(self) -> tuple[int, int]: ...
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and of columns."""
 
     @property
     def pixel_km(self) -> float:
-        """About the finest spacing of the pixels."""
+        """The finest spacing of the pixels, roughly."""
 
-    def digest(self) -> str: ...
+    def digest(self) -> str:
+        """Return text that is the same for images of the same geometry."""
 
     def locate(self, lat: Degrees, lon: Degrees) -> NDArray[np.intp]:
-        """The flat index of the pixel at each point, or `OUTSIDE`."""
+        """Return the flat index of the pixel at each point, or `OUTSIDE`, in the shape of `lat` and `lon`."""
 
 
 @dataclass(frozen=True)
 class Axes:
-    """Pixel centres along two monotonic axes: metres in the projection `crs`, or degrees if there is none.
+    """The centres of pixels along two monotonic axes: metres in the projection `crs`, or degrees if there is none.
 
-    An axis with a single pixel does not tell its width: `lone_width` is used.
+    An axis with a single pixel does not tell its width, so `lone_width` is used, in the unit of the axes.
     """
 
     y: NDArray[np.float64]
@@ -47,33 +59,50 @@ class Axes:
 
     @property
     def pixel_km(self) -> float:
-        spacings = [np.median(np.abs(np.diff(axis))) for axis in (self.y, self.x) if len(axis) > 1]
-        return float(min(spacings, default=np.inf)) * (1e-3 if self.crs else KM_PER_DEGREE)
+        spacings = []
+        for axis in (self.y, self.x):
+            if len(axis) > 1:
+                spacings.append(np.median(np.abs(np.diff(axis))))
+        km_per_unit = _KM_PER_METRE if self.crs else KM_PER_DEGREE
+        return float(min(spacings, default=np.inf)) * km_per_unit
 
     def digest(self) -> str:
         return _digest(self.y, self.x, f"{self.crs} {self.lone_width}")
 
     def in_blocks(self, side: int) -> "Axes":
-        """The centres of whole squares of pixels."""
-        x = self.x if self.crs else np.unwrap(self.x, period=360)
-        y, x = (axis[: len(axis) // side * side].reshape(-1, side).mean(axis=1) for axis in (self.y, x))
-        return self if side == 1 else Axes(y, x, self.crs)
+        """Return the centres of squares of `side` by `side` pixels. Pixels that fill no whole square are left out."""
+        if side == 1:
+            return self
+        x = self.x
+        if not self.crs:
+            # The mean of longitudes on both sides of a seam would lie on the far side of the Earth.
+            x = np.unwrap(x, period=360)
+        return Axes(y=_block_centres(self.y, side), x=_block_centres(x, side), crs=self.crs)
 
     def locate(self, lat: Degrees, lon: Degrees) -> NDArray[np.intp]:
         if self.crs:
             x, y = self._to_projection.transform(lon, lat)
-            row, column = self._nearest(self.y, y), self._nearest(self.x, x)
+            row = self._nearest(self.y, y)
+            column = self._nearest(self.x, x)
         else:
-            row, column = self._nearest(self.y, lat), self._nearest_meridian(lon)
-        return np.where((row == OUTSIDE) | (column == OUTSIDE), OUTSIDE, row * len(self.x) + column)
+            row = self._nearest(self.y, lat)
+            column = self._nearest_meridian(lon)
+
+        is_outside = (row == OUTSIDE) | (column == OUTSIDE)
+        return np.where(is_outside, OUTSIDE, row * len(self.x) + column)
 
     def _nearest_meridian(self, lon: Degrees) -> NDArray[np.intp]:
-        """Longitudes are put in order from their widest gap on, wherever the file has its seam."""
-        circle = np.sort(self.x % 360)
-        gaps = np.diff(circle, append=circle[0] + 360)
-        seam = circle[gaps.argmax()] + gaps.max() / 2
-        order = np.argsort((self.x - seam) % 360)
-        found = self._nearest((self.x[order] - seam) % 360, (lon - seam) % 360)
+        """Return the column of each longitude, wherever the file has its seam.
+
+        Longitudes are counted eastwards from the middle of the widest gap between columns, which puts them in order.
+        """
+        round_the_circle = np.sort(self.x % 360)
+        gaps = np.diff(round_the_circle, append=round_the_circle[0] + 360)
+        origin = round_the_circle[gaps.argmax()] + gaps.max() / 2
+
+        centres = (self.x - origin) % 360
+        order = np.argsort(centres)
+        found = self._nearest(centres[order], (lon - origin) % 360)
         return np.where(found == OUTSIDE, OUTSIDE, order[found])
 
     @functools.cached_property
@@ -84,17 +113,43 @@ class Axes:
         return pyproj.Transformer.from_crs(crs.geodetic_crs, crs, always_xy=True)
 
     def _nearest(self, centres: NDArray[np.float64], points: NDArray[np.float64]) -> NDArray[np.intp]:
+        """Return the index of the pixel that holds each point, along one axis."""
         if centres[-1] < centres[0]:
-            centres, points = -centres, -points
-        widths = np.diff(centres) if len(centres) > 1 else np.array([self.lone_width])
-        edges = np.r_[centres[0] - widths[0] / 2, (centres[1:] + centres[:-1]) / 2, centres[-1] + widths[-1] / 2]
-        index = np.searchsorted(edges, points, "right") - 1
+            # Mirroring makes the axis ascend, and keeps its indices.
+            centres = -centres
+            points = -points
+
+        widths = np.diff(centres)
+        if len(centres) == 1:
+            widths = np.array([self.lone_width])
+        first_edge = centres[0] - widths[0] / 2
+        inner_edges = (centres[1:] + centres[:-1]) / 2
+        last_edge = centres[-1] + widths[-1] / 2
+        edges = np.r_[first_edge, inner_edges, last_edge]
+
+        # A point before the first edge gets -1, which is OUTSIDE already.
+        index = np.searchsorted(edges, points, side="right") - 1
         return np.where(index < len(centres), index, OUTSIDE)
+
+
+def _block_centres(centres: NDArray[np.float64], side: int) -> NDArray[np.float64]:
+    blocks = len(centres) // side
+    return centres[: blocks * side].reshape(blocks, side).mean(axis=1)
+
+
+@dataclass(frozen=True)
+class _PixelTree:
+    """The valid pixels of a swath, as points on the unit sphere. Lengths are in Earth radii."""
+
+    tree: Any
+    flat_indices: NDArray[np.intp]
+    reach: NDArray[np.float64]
+    shorter_side: NDArray[np.float64]
 
 
 @dataclass(frozen=True)
 class Swath:
-    """A latitude and a longitude for every pixel. Those off the Earth are NaN or out of range."""
+    """A latitude and a longitude for every pixel, as (row, column). Those off the Earth are NaN or out of range."""
 
     lat: Degrees
     lon: Degrees
@@ -105,31 +160,48 @@ class Swath:
 
     @functools.cached_property
     def pixel_km(self) -> float:
-        return float(np.quantile(self._search[3], 0.1)) * EQUATOR_RADIUS_KM
+        return float(np.quantile(self._pixels.shorter_side, _FINE_PIXEL_QUANTILE)) * EQUATOR_RADIUS_KM
 
     def digest(self) -> str:
         return _digest(self.lat, self.lon, str(self.shape))
 
     def locate(self, lat: Degrees, lon: Degrees) -> NDArray[np.intp]:
-        tree, pixels, reach, _ = self._search
+        pixels = self._pixels
         points = np.moveaxis(unit_vectors(lat, lon), 0, -1)
-        distance, found = tree.query(points, distance_upper_bound=reach.max())
-        found = np.minimum(found, len(pixels) - 1)
-        return np.where(distance <= reach[found], pixels[found], OUTSIDE)
+        distance, nearest = pixels.tree.query(points, distance_upper_bound=pixels.reach.max())
+
+        # A point without a neighbour gets an infinite distance, and an index past the end.
+        nearest = np.minimum(nearest, len(pixels.flat_indices) - 1)
+        is_covered = distance <= pixels.reach[nearest]
+        return np.where(is_covered, pixels.flat_indices[nearest], OUTSIDE)
 
     @functools.cached_property
-    def _search(self) -> tuple[Any, NDArray[np.intp], NDArray[np.float64], NDArray[np.float64]]:
-        """A tree of the valid pixels, their flat indices, their half diagonals and their shorter sides."""
+    def _pixels(self) -> _PixelTree:
         from scipy.spatial import KDTree
 
         on_earth = (np.abs(self.lat) <= 90) & (np.abs(self.lon) <= 360)
-        points = unit_vectors(np.where(on_earth, self.lat, np.nan), np.where(on_earth, self.lon, np.nan))
-        height, width = (np.linalg.norm(np.gradient(points, axis=axis), axis=0).ravel() for axis in (1, 2))
-        pixels = np.flatnonzero(np.isfinite(height + width) & on_earth.ravel())
-        if not len(pixels):
+        lat = np.where(on_earth, self.lat, np.nan)
+        lon = np.where(on_earth, self.lon, np.nan)
+        points = unit_vectors(lat, lon)  # (xyz, row, column)
+
+        # A pixel's size comes from its neighbours, so one that borders on space is left out too.
+        height = _spacing(points, axis=1)
+        width = _spacing(points, axis=2)
+        valid = np.flatnonzero(np.isfinite(height + width) & on_earth.ravel())
+        if not len(valid):
             raise ValueError("no pixel has a valid latitude and longitude")
-        reach = 0.55 * np.hypot(height, width)[pixels]
-        return KDTree(points.reshape(3, -1).T[pixels]), pixels, reach, np.minimum(height, width)[pixels]
+
+        return _PixelTree(
+            tree=KDTree(points.reshape(3, -1).T[valid]),
+            flat_indices=valid,
+            reach=_REACH_IN_DIAGONALS * np.hypot(height, width)[valid],
+            shorter_side=np.minimum(height, width)[valid],
+        )
+
+
+def _spacing(points: NDArray[np.floating], axis: int) -> NDArray[np.float64]:
+    steps = np.gradient(points, axis=axis)
+    return np.linalg.norm(steps, axis=0).ravel()
 
 
 def _digest(first: NDArray[np.float64], second: NDArray[np.float64], text: str) -> str:

@@ -8,6 +8,8 @@ from pathlib import Path
 from sunfield.errors import SunfieldError
 
 _IMAGE_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".zarr", ".zip")
+#: The files that mark the root of a Zarr store, in formats 2 and 3.
+ZARR_MARKERS = (".zgroup", "zarr.json")
 
 
 class NoFilesError(SunfieldError):
@@ -15,30 +17,60 @@ class NoFilesError(SunfieldError):
 
 
 def find_files(pattern: Path, suffixes: tuple[str, ...] = _IMAGE_SUFFIXES, key: str = "source.path") -> dict[str, Path]:
-    """What a path or glob pattern names, keyed by the part that varies. A plain folder stands for its files."""
-    if pattern.is_dir() and not any((pattern / marker).exists() for marker in (".zgroup", "zarr.json")):
-        root, paths = pattern, [path for path in pattern.iterdir() if path.name.lower().endswith(suffixes)]
+    """Return the files that a path or a glob pattern names, sorted, and keyed by the part of the path that varies.
+
+    A plain folder stands for those of its files that end in one of `suffixes`, while a Zarr store counts as one file.
+    Hidden files are left out. If nothing is found, the message asks the user to correct the configuration's `key`.
+    """
+    if pattern.is_dir() and not _is_zarr_store(pattern):
+        root = pattern
+        paths = [path for path in pattern.iterdir() if path.name.lower().endswith(suffixes)]
     elif pattern.exists():
-        root, paths = pattern.parent, [pattern]
+        root = pattern.parent
+        paths = [pattern]
     else:
         root = next(folder for folder in pattern.parents if folder.is_dir())
-        relative = str(pattern.relative_to(root))
-        paths = [root / name for name in glob.glob(relative, root_dir=root, recursive=True)]  # noqa: PTH207
-    found = {path.relative_to(root).as_posix(): path for path in sorted(paths) if not path.name.startswith(".")}
-    if not found:
+        relative_pattern = str(pattern.relative_to(root))
+        names = glob.glob(relative_pattern, root_dir=root, recursive=True)  # noqa: PTH207
+        paths = [root / name for name in names]
+
+    unhidden = [path for path in sorted(paths) if not path.name.startswith(".")]
+    if not unhidden:
         raise NoFilesError(f"No file matches {pattern}. Correct {key}; it is relative to the configuration.")
-    return found
+    return {path.relative_to(root).as_posix(): path for path in unhidden}
+
+
+def _is_zarr_store(folder: Path) -> bool:
+    return any((folder / marker).exists() for marker in ZARR_MARKERS)
 
 
 def version_of(path: Path) -> str:
-    """Size and time of modification; for a folder, of all that is in it."""
+    """Return the size and the time of modification of a file, or of all that is in a folder, as text.
+
+    It goes into the keys of scenes, which stores keep.
+    """
     try:
-        states = [item.stat() for item in path.rglob("*") if item.is_file()] if path.is_dir() else [path.stat()]
+        files = [path]
+        if path.is_dir():
+            files = [item for item in path.rglob("*") if item.is_file()]
+        states = [file.stat() for file in files]
     except OSError:
         return "absent"
-    return f"{sum(state.st_size for state in states)}-{max((state.st_mtime_ns for state in states), default=0)}"
+
+    size_bytes = sum(state.st_size for state in states)
+    modified_ns = max((state.st_mtime_ns for state in states), default=0)
+    return f"{size_bytes}-{modified_ns}"
 
 
 def nearest_name(name: str, dated: Mapping[str, object]) -> str:
-    """The name among `dated` that shares the longest beginning with `name`: a file's likeliest neighbour in time."""
-    return max(dated, key=lambda other: (len(os.path.commonprefix([name, other])), other < name, other))  # noqa: RUF071
+    """Return the name in `dated` that shares the longest beginning with `name`: its likeliest neighbour in time.
+
+    Among equals, it is the last of those that sort before `name`, or else the last of all.
+    """
+
+    def nearness(other: str) -> tuple[int, bool, str]:
+        shared_beginning = os.path.commonprefix([name, other])  # noqa: RUF071
+        sorts_before = other < name
+        return len(shared_beginning), sorts_before, other
+
+    return max(dated, key=nearness)

@@ -13,6 +13,7 @@ ATTEMPTS = 4
 #: The longest silence while connecting or receiving.
 TIMEOUT_SECONDS = 60.0
 FIRST_PAUSE_SECONDS = 1.0
+_PAUSE_GROWTH = 3
 _LONGEST_PAUSE_SECONDS = 120.0
 
 
@@ -29,18 +30,28 @@ class TransientError(DownloadError):
 
 
 def with_retries(attempt: Callable[[], Result], what: str, attempts: int = ATTEMPTS) -> Result:
-    """Call `attempt` until it raises no TransientError, with pauses that grow threefold."""
+    """Call `attempt` until it raises no `TransientError`, with pauses that grow threefold.
 
-    def pause(state: tenacity.RetryCallState) -> float:
-        asked = getattr(state.outcome and state.outcome.exception(), "pause_seconds", 0.0)
-        return min(max(asked, FIRST_PAUSE_SECONDS * 3 ** (state.attempt_number - 1)), _LONGEST_PAUSE_SECONDS)
-
-    retry = tenacity.retry_if_exception_type(TransientError)
+    If the last attempt fails too, raise a `DownloadError` that names `what` was wanted.
+    """
+    retrying = tenacity.Retrying(
+        retry=tenacity.retry_if_exception_type(TransientError),
+        stop=tenacity.stop_after_attempt(attempts),
+        wait=_pause_seconds,
+        reraise=True,
+    )
     try:
-        return tenacity.Retrying(retry=retry, stop=tenacity.stop_after_attempt(attempts), wait=pause, reraise=True)(
-            attempt
-        )
+        return retrying(attempt)
     except TransientError as error:
         raise DownloadError(
             f"Could not get {what} in {attempts} attempts: {error}. Check the network, and run it again later."
         ) from None
+
+
+def _pause_seconds(state: tenacity.RetryCallState) -> float:
+    """Return our own pause or the one that the service asked for, whichever is longer, within a limit."""
+    pause_seconds = FIRST_PAUSE_SECONDS * _PAUSE_GROWTH ** (state.attempt_number - 1)
+    error = state.outcome.exception() if state.outcome else None
+    if isinstance(error, TransientError):
+        pause_seconds = max(error.pause_seconds, pause_seconds)
+    return min(pause_seconds, _LONGEST_PAUSE_SECONDS)

@@ -289,7 +289,7 @@ def test_missing_and_wrong_credentials(store, monkeypatch):
 
 
 def test_the_cache_keeps_to_its_limit(store, tmp_path, monkeypatch):
-    monkeypatch.setattr(module, "read_scan", lambda reader, files, *_: files)
+    monkeypatch.setattr(module, "read_scan", lambda reader, files, *_, options: files)
     for hour in range(20):
         store.add(datetime(2000, 6, 1, hour), {"image.nc": bytes(100_000)})
     mviri = store.source(collection="mviri", cache_gb=0.0005, parallel_downloads=2)

@@ -1,5 +1,6 @@
 """What the sources that download have in common."""
 
+import math
 import shutil
 from abc import ABC, abstractmethod
 from collections import deque
@@ -16,15 +17,31 @@ from sunfield.errors import SunfieldError
 from sunfield.grid import Grid
 from sunfield.imagery.scenes import Image, Scene, Unreadable, check_downloads
 from sunfield.remote.downloads import Downloads, disk_bytes
-from sunfield.remote.public_bucket import Listed
 from sunfield.remote.retry import DownloadError
 
+#: How much of its share of the cache `fetch` may fill. With more, scenes could be evicted before they are read.
+_SHARE_FILLED_BY_FETCH = 0.5
+#: How much of the cache `read` may fill ahead of the scene that it is decoding.
 _SHARE_OF_CACHE_AHEAD = 0.05
+_BYTES_PER_GB = 1e9
+_HOUR = timedelta(hours=1)
+
+
+class DamagedFileError(SunfieldError):
+    """The archive's own copy is unusable: asking again would not help."""
+
+
+def damaged_copy(error: Exception) -> Unreadable:
+    """Report a damaged entry of the cache. Any error counts, as zipfile and NumPy each have their own."""
+    return Unreadable(f"its copy in the cache is damaged ({error})", try_again=True)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Archive(ABC):
-    """`channels` maps the roles of `sunfield.imagery.scenes` to the sensor's own names."""
+    """A `Source` whose scenes are downloaded into this machine's cache, a folder for each, and read from there.
+
+    `channels` maps the roles of `sunfield.imagery.scenes` to the sensor's own names.
+    """
 
     grid: Grid
     channels: Mapping[str, str]
@@ -32,7 +49,7 @@ class Archive(ABC):
     parallel_downloads: int = 4
     cache_gb: float = 10.0
 
-    #: Changes with what `_download` leaves in the cache, so that older entries are not misread.
+    #: Change it with what `_download` leaves in the cache, so that older entries are not misread.
     _CACHE_LAYOUT: ClassVar[str] = ""
 
     @abstractmethod
@@ -46,10 +63,11 @@ class Archive(ABC):
         """Put into the folder what the grid needs of the scene."""
 
     @abstractmethod
-    def _image(self, folder: Path) -> Image | Unreadable: ...
+    def _image(self, folder: Path) -> Image | Unreadable:
+        """Read what `_download` left in the folder."""
 
     def cached_bytes(self, scene: Scene) -> int:
-        """About the room that it will take in the cache."""
+        """Estimate the room that the scene will take in the cache."""
         return scene.download_bytes
 
     def fetch(self, scenes: Sequence[Scene], share_of_cache: float = 1.0) -> None:
@@ -57,43 +75,68 @@ class Archive(ABC):
         failures: list[str] = []
 
         def fetch_one(scene: Scene) -> int:
+            # Give up as soon as the day is lost, rather than wait out the retries of every scene.
             check_downloads(failures, len(scenes))
-            found = self._fetched(scene)
-            if isinstance(found, Unreadable) and found.try_again:
-                failures.append(found.reason)
-            return disk_bytes(found) if isinstance(found, Path) else 0
+            fetched = self._fetched(scene)
+            if isinstance(fetched, Path):
+                return disk_bytes(fetched)
+            if fetched.try_again:
+                failures.append(fetched.reason)
+            return 0
 
-        waiting, scene_bytes = deque(scenes), 0
+        # The first scene that arrives tells how many will fit.
+        waiting = deque(scenes)
+        scene_bytes = 0
         while waiting and not scene_bytes:
             scene_bytes = fetch_one(waiting.popleft())
-        fitting = int(share_of_cache * self._downloads.limit_bytes / 2 / max(scene_bytes, 1))
+        room_bytes = share_of_cache * self._downloads.limit_bytes * _SHARE_FILLED_BY_FETCH
+        fitting_scenes = int(room_bytes / max(scene_bytes, 1))
+        further_scenes = list(waiting)[: max(fitting_scenes - 1, 0)]
+
         with ThreadPoolExecutor(self.parallel_downloads) as pool:
-            list(pool.map(fetch_one, list(waiting)[: max(fitting - 1, 0)]))
+            list(pool.map(fetch_one, further_scenes))
         check_downloads(failures, len(scenes))
 
     def read(self, scenes: Sequence[Scene]) -> Iterator[Image | Unreadable]:
-        for found in self._fetched_ahead(scenes):
-            image = self._image(found) if isinstance(found, Path) else found
-            if isinstance(found, Path) and isinstance(image, Unreadable):
-                image = Unreadable(image.reason, image.try_again or not found.is_dir())  # evicted by another run
-                shutil.rmtree(found, ignore_errors=True)
-            yield image
+        for fetched in self._fetched_ahead(scenes):
+            if isinstance(fetched, Path):
+                yield self._read_or_discard(fetched)
+            else:
+                yield fetched
+
+    def _read_or_discard(self, folder: Path) -> Image | Unreadable:
+        image = self._image(folder)
+        if not isinstance(image, Unreadable):
+            return image
+
+        evicted_by_another_run = not folder.is_dir()
+        shutil.rmtree(folder, ignore_errors=True)
+        return Unreadable(image.reason, try_again=image.try_again or evicted_by_another_run)
 
     def _fetched_ahead(self, scenes: Sequence[Scene]) -> Iterator[Path | Unreadable]:
-        """While one scene is decoded the next are downloaded, as many as the cache will keep until their turn."""
+        """Yield each scene's folder in turn, and download the next ones while the caller decodes it."""
+        waiting = deque(scenes)
+        under_way: deque[Future[Path | Unreadable]] = deque()
+        # One at a time, until the size of a scene is known.
+        most_under_way = 1
+
         with ThreadPoolExecutor(self.parallel_downloads) as pool:
-            under_way: deque[Future[Path | Unreadable]] = deque()
-            waiting, room = deque(scenes), 1
             while waiting or under_way:
-                while waiting and len(under_way) < room:
+                while waiting and len(under_way) < most_under_way:
                     under_way.append(pool.submit(self._fetched, waiting.popleft()))
-                found = under_way.popleft().result()
-                if isinstance(found, Path):
-                    fitting = _SHARE_OF_CACHE_AHEAD * self._downloads.limit_bytes // max(disk_bytes(found), 1)
-                    room = max(1, min(self.parallel_downloads, int(fitting)))
-                yield found
+                fetched = under_way.popleft().result()
+                if isinstance(fetched, Path):
+                    most_under_way = self._downloads_ahead(scene_bytes=disk_bytes(fetched))
+                yield fetched
+
+    def _downloads_ahead(self, scene_bytes: int) -> int:
+        """Return how many scenes of that size may be under way, such that the cache keeps them until their turn."""
+        room_bytes = _SHARE_OF_CACHE_AHEAD * self._downloads.limit_bytes
+        fitting_scenes = int(room_bytes // max(scene_bytes, 1))
+        return max(1, min(self.parallel_downloads, fitting_scenes))
 
     def _fetched(self, scene: Scene) -> Path | Unreadable:
+        """Return the scene's folder in the cache, after downloading it if need be."""
         key = fingerprint(scene.key, self.grid, self.channels, self._CACHE_LAYOUT)
         try:
             return self._downloads.get(key, lambda folder: self._download(scene, folder))
@@ -104,47 +147,18 @@ class Archive(ABC):
 
     @cached_property
     def _downloads(self) -> Downloads:
-        return Downloads(self.cache_gb * 1e9)
+        return Downloads(limit_bytes=self.cache_gb * _BYTES_PER_GB)
 
-    def _by_hour(self, of_hour: Callable[[datetime], list[Scene]], start: datetime, end: datetime) -> list[Scene]:
-        first = start.replace(minute=0, second=0, microsecond=0)
-        hours = [first + timedelta(hours=count) for count in range(-((first - end) // timedelta(hours=1)))]
+    def _list_by_hour(
+        self, list_hour: Callable[[datetime], list[Scene]], start: datetime, end: datetime
+    ) -> list[Scene]:
+        """List a period in order of time, from an archive that is listed an hour at a time."""
+        first_hour = start.replace(minute=0, second=0, microsecond=0)
+        hour_count = math.ceil((end - first_hour) / _HOUR)
+        hours = [first_hour + number * _HOUR for number in range(hour_count)]
+
+        scenes = []
         with ThreadPoolExecutor(self.parallel_downloads) as pool:
-            scenes = [scene for listed in pool.map(of_hour, hours) for scene in listed]
-        return sorted((scene for scene in scenes if start <= scene.time < end), key=lambda scene: scene.time)
-
-
-class DamagedFileError(SunfieldError):
-    """The archive's own copy is unusable: asking again would not help."""
-
-
-def damaged_copy(error: Exception) -> Unreadable:
-    """For any error: zipfile and NumPy each report damage in their own ways."""
-    return Unreadable(f"its copy in the cache is damaged ({error})", try_again=True)
-
-
-def bucket_scene(
-    time: datetime,
-    name: str,
-    bucket: str,
-    files: Mapping[str, Listed | None],
-    wanted_bytes: Callable[[Listed], int] = lambda listed: listed.size,
-) -> Scene:
-    """A scene of the files that are wanted, by a label for each. Those that are None are named as missing."""
-    found = [listed for listed in files.values() if listed]
-    missing = [label for label, listed in files.items() if not listed]
-    return Scene(
-        time,
-        name,
-        fingerprint([listed.etag for listed in found]),
-        tuple(f"{bucket} {listed.size} {listed.etag} {listed.key}" for listed in found),
-        problem=f"the archive lacks {', '.join(missing)}" if missing else None,
-        download_bytes=sum(map(wanted_bytes, found)),
-    )
-
-
-def bucket_files(scene: Scene) -> Iterator[tuple[str, Listed]]:
-    """The bucket and the object of each file of a `bucket_scene`."""
-    for file in scene.files:
-        bucket, size, etag, key = file.split(" ", 3)
-        yield bucket, Listed(key, int(size), etag)
+            for listed in pool.map(list_hour, hours):
+                scenes += [scene for scene in listed if start <= scene.time < end]
+        return sorted(scenes, key=lambda scene: scene.time)

@@ -5,23 +5,47 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, NamedTuple
 
 from sunfield.imagery.agency.archive import Archive
-from sunfield.imagery.agency.data_store import DataStore, Product, credentials
+from sunfield.imagery.agency.data_store import DataStore, DataStoreProduct, credentials
 from sunfield.imagery.agency.disc import strips_needed
-from sunfield.imagery.agency.eumetsat_collections import COLLECTIONS, Collection
+from sunfield.imagery.agency.eumetsat_collections import COLLECTIONS, FCI_READER, SEVIRI_READER, Collection
 from sunfield.imagery.agency.satpy_reader import read_scan, require_agency_extra
 from sunfield.imagery.scenes import Image, Scene, Unreadable
 
-# A SEVIRI native file is a header, a record for each line from south to north, and a trailer.
-_HEADER_BYTES, _LINE_BYTES, _TRAILER_BYTES = 450_400, 72_830, 380_363
-_DISC_LINES, _RAPID_SCAN_LINES, _SEVIRI_HALF_HEIGHT_DEG = 3712, 1392, 8.916
-_FCI_CHUNKS, _FCI_HALF_HEIGHT_DEG = 40, 8.915
+# A SEVIRI native file is a header, a record for each line from south to north, and a trailer. A record holds all
+# twelve channels, and a whole file takes about 260 MB.
+_HEADER_BYTES = 450_400
+_LINE_BYTES = 72_830
+_TRAILER_BYTES = 380_363
+_DISC_LINES = 3712
+#: A rapid scan holds the northernmost lines of the disc.
+_RAPID_SCAN_LINES = 1392
+_SEVIRI_HALF_HEIGHT_DEG = 8.916
+#: The margin covers the Indian Ocean service's move from 41.5 to 45.5 degrees east.
+_SEVIRI_MARGIN_LINES = 16
+
+# An FCI scan is a file for each chunk, numbered from 1 in the south, and a trailer that is not needed.
+_FCI_CHUNKS = 40
+_FCI_HALF_HEIGHT_DEG = 8.915
+#: The chunks are not quite equal: they are 139 or 140 rows of the 2 km grid.
+_FCI_MARGIN_CHUNKS = 0.05
+_FCI_CHUNK_NAME = re.compile(r"BODY.*_(?P<number>\d{4})\.nc$")
+
+
+class _WantedEntries(NamedTuple):
+    """The entries of a product that the grid needs, and words for any that it lacks."""
+
+    names: list[str]
+    missing: list[str]
+    download_bytes: int
 
 
 @dataclass(frozen=True, kw_only=True)
 class EumetsatSource(Archive):
+    """A `Source` that downloads the grid's part of one of the `COLLECTIONS`, and reads it with satpy."""
+
     collection: str
 
     @property
@@ -33,59 +57,107 @@ class EumetsatSource(Archive):
         return DataStore(f"EO:EUM:DAT:{self._collection.id}", self.endpoint)
 
     def holdings(self) -> str:
+        # Each of these raises if something is lacking, which the user must hear of first.
         require_agency_extra()
         credentials()
         return f"EUMETSAT has {self.collection} for {self._collection.years}, apart from outages."
 
     def scenes(self, start: datetime, end: datetime) -> list[Scene]:
-        return [self._scene(product) for product in self._store.search(start, end) if start <= product.start < end]
+        products = self._store.search(start, end)
+        return [self._scene(product) for product in products if start <= product.start < end]
 
-    def _scene(self, product: Product) -> Scene:
-        files = [entry for entry in product.entries if entry.endswith((".nat", ".nc"))]
-        missing, size = [] if files else ["its image file"], product.size_bytes
-        if self._collection.reader == "fci_l1c_nc":
-            chunks = {int(match[1]): file for file in files if (match := re.search(r"BODY.*_(\d{4})\.nc$", file))}
-            files = [chunks[number] for number in self._fci_chunks if number in chunks]
-            missing = [f"chunk {number}" for number in self._fci_chunks if number not in chunks]
-            size = size * len(files) // max(len(chunks), 1)
-        elif self._collection.reader == "seviri_l1b_native":
-            size = _HEADER_BYTES + len(self._seviri_lines) * _LINE_BYTES + _TRAILER_BYTES
-        problem = f"the archive lacks {', '.join(missing)}" if missing else None
-        return Scene(product.start, product.name, product.version, tuple(files), problem=problem, download_bytes=size)
+    def _scene(self, product: DataStoreProduct) -> Scene:
+        wanted = self._wanted_entries(product)
+        problem = None
+        if wanted.missing:
+            problem = f"the archive lacks {', '.join(wanted.missing)}"
+        return Scene(
+            time=product.start,
+            name=product.name,
+            version=product.version,
+            files=tuple(wanted.names),
+            problem=problem,
+            download_bytes=wanted.download_bytes,
+        )
+
+    def _wanted_entries(self, product: DataStoreProduct) -> _WantedEntries:
+        images = [entry for entry in product.entries if entry.endswith((".nat", ".nc"))]
+        if self._collection.reader == FCI_READER:
+            return self._wanted_chunks(images, product.size_bytes)
+
+        download_bytes = product.size_bytes
+        if self._collection.reader == SEVIRI_READER:
+            download_bytes = _HEADER_BYTES + len(self._seviri_lines) * _LINE_BYTES + _TRAILER_BYTES
+        missing = [] if images else ["its image file"]
+        return _WantedEntries(names=images, missing=missing, download_bytes=download_bytes)
+
+    def _wanted_chunks(self, entries: list[str], product_bytes: int) -> _WantedEntries:
+        chunks = {}
+        for entry in entries:
+            if match := _FCI_CHUNK_NAME.search(entry):
+                chunks[int(match["number"])] = entry
+
+        names = [chunks[number] for number in self._fci_chunks if number in chunks]
+        missing = [f"chunk {number}" for number in self._fci_chunks if number not in chunks]
+        download_bytes = product_bytes * len(names) // max(len(chunks), 1)
+        return _WantedEntries(names=names, missing=missing, download_bytes=download_bytes)
 
     @cached_property
     def _fci_chunks(self) -> list[int]:
-        """They are 139 or 140 rows high, hence the margin."""
-        strips = strips_needed(self.grid, self._collection.longitude, _FCI_HALF_HEIGHT_DEG, _FCI_CHUNKS, margin=0.05)
+        """The numbers of the chunks that hold the grid."""
+        strips = strips_needed(
+            self.grid,
+            self._collection.longitude,
+            half_height_deg=_FCI_HALF_HEIGHT_DEG,
+            strips=_FCI_CHUNKS,
+            margin=_FCI_MARGIN_CHUNKS,
+        )
         return [strip + 1 for strip in strips]
 
     @cached_property
     def _seviri_lines(self) -> range:
-        """The margin covers the Indian Ocean service's move from 41.5 to 45.5 degrees east."""
-        return strips_needed(self.grid, self._collection.longitude, _SEVIRI_HALF_HEIGHT_DEG, _DISC_LINES, margin=16)
+        """The lines of the whole disc that hold the grid, counted from 0 in the south."""
+        return strips_needed(
+            self.grid,
+            self._collection.longitude,
+            half_height_deg=_SEVIRI_HALF_HEIGHT_DEG,
+            strips=_DISC_LINES,
+            margin=_SEVIRI_MARGIN_LINES,
+        )
 
     def _download(self, scene: Scene, folder: Path) -> None:
         for entry in scene.files:
-            with (folder / PurePosixPath(entry).name).open("wb") as file:
+            # satpy knows a file by its name.
+            path = folder / PurePosixPath(entry).name
+            with path.open("wb") as file:
                 if entry.endswith(".nat"):
                     self._copy_lines(scene.name, entry, file)
                 else:
                     self._store.copy(scene.name, entry, file)
 
     def _copy_lines(self, product: str, entry: str, file: IO[bytes]) -> None:
-        """Leave holes, which read as missing pixels, for the lines that the grid does not need."""
-        size, whole = self._store.copy(product, entry, file, range(_HEADER_BYTES))
-        if whole:
+        """Copy a native file, and leave holes, which read as missing pixels, for the lines that are not needed."""
+        copied = self._store.copy(product, entry, file, span=range(_HEADER_BYTES))
+        if copied.is_whole:
             return
-        lines, odd_bytes = divmod(size - _HEADER_BYTES - _TRAILER_BYTES, _LINE_BYTES)
-        spans = [range(_HEADER_BYTES, size)]
-        if not odd_bytes and lines in (_DISC_LINES, _RAPID_SCAN_LINES):
-            wanted = self._seviri_lines
-            offsets = (max(0, line - _DISC_LINES + lines) * _LINE_BYTES for line in (wanted.start, wanted.stop))
-            spans = [range(*(_HEADER_BYTES + offset for offset in offsets)), range(size - _TRAILER_BYTES, size)]
-        for span in filter(None, spans):
-            self._store.copy(product, entry, file, span)
+        for span in self._spans_after_header(copied.size_bytes):
+            # An empty span would fetch the whole entry.
+            if span:
+                self._store.copy(product, entry, file, span)
+
+    def _spans_after_header(self, size_bytes: int) -> list[range]:
+        """Return the bytes of the grid's lines and of the trailer, or all if the file's size fits no known layout."""
+        line_count, odd_bytes = divmod(size_bytes - _HEADER_BYTES - _TRAILER_BYTES, _LINE_BYTES)
+        if odd_bytes or line_count not in (_DISC_LINES, _RAPID_SCAN_LINES):
+            return [range(_HEADER_BYTES, size_bytes)]
+
+        southernmost_line = _DISC_LINES - line_count
+        first_record = max(0, self._seviri_lines.start - southernmost_line)
+        stop_record = max(0, self._seviri_lines.stop - southernmost_line)
+        records = range(_HEADER_BYTES + first_record * _LINE_BYTES, _HEADER_BYTES + stop_record * _LINE_BYTES)
+        trailer = range(size_bytes - _TRAILER_BYTES, size_bytes)
+        return [records, trailer]
 
     def _image(self, folder: Path) -> Image | Unreadable:
         files = [str(file) for file in folder.glob("*")]
-        return read_scan(self._collection.reader, files, self.channels, self.grid, {})
+        return read_scan(self._collection.reader, files, self.channels, self.grid, options={})

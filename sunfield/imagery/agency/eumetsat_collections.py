@@ -1,34 +1,40 @@
 """The Data Store's collections of geostationary images."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
-from sunfield.imagery.scenes import SHORTWAVE, THERMAL
+from sunfield.imagery.agency.sensors import FCI, FCI_HIGH_RESOLUTION, MVIRI, SEVIRI, SensorChannels
+
+# satpy's names for the formats.
+SEVIRI_READER = "seviri_l1b_native"
+FCI_READER = "fci_l1c_nc"
+MVIRI_READER = "mviri_l1b_fiduceo_nc"
 
 
 @dataclass(frozen=True)
 class Collection:
-    """`visible` lists the channels to choose from, the default first."""
+    """A collection whose identifier is ``EO:EUM:DAT:`` and then `id`. `years` is a phrase for messages."""
 
     id: str
     longitude: float
     years: str
     reader: str
-    visible: tuple[str, ...]
-    infrared: Mapping[str, str]
+    channels: SensorChannels
 
 
-_SEVIRI = ("seviri_l1b_native", ("VIS006", "VIS008", "HRV"), {SHORTWAVE: "IR_016", THERMAL: "IR_108"})
-_FCI = ("fci_l1c_nc", ("vis_06", "vis_05", "vis_08"), {SHORTWAVE: "nir_16", THERMAL: "ir_105"})
-_MVIRI = ("mviri_l1b_fiduceo_nc", ("VIS",), {THERMAL: "IR"})
-
+#: The collections by their names in the configuration.
 COLLECTIONS = {
-    "seviri": Collection("MSG:HRSEVIRI", 0.0, "2004 on", *_SEVIRI),
-    "seviri-rapid-scan": Collection("MSG:MSG15-RSS", 9.5, "2008 on", *_SEVIRI),
-    "seviri-indian-ocean": Collection("MSG:HRSEVIRI-IODC", 45.5, "2017 on", *_SEVIRI),
-    "fci": Collection("0662", 0.0, "late 2024 on", *_FCI),
-    "fci-high-resolution": Collection("0665", 0.0, "late 2024 on", "fci_l1c_nc", ("vis_06",), {THERMAL: "ir_105"}),
-    "mviri": Collection("0880", 0.0, "1982 to 2006", *_MVIRI),
-    "mviri-57e": Collection("0881", 57.0, "2006 to 2017", *_MVIRI),
-    "mviri-63e": Collection("0882", 63.0, "1998 to 2007", *_MVIRI),
+    "seviri": Collection(id="MSG:HRSEVIRI", longitude=0.0, years="2004 on", reader=SEVIRI_READER, channels=SEVIRI),
+    "seviri-rapid-scan": Collection(
+        id="MSG:MSG15-RSS", longitude=9.5, years="2008 on", reader=SEVIRI_READER, channels=SEVIRI
+    ),
+    "seviri-indian-ocean": Collection(
+        id="MSG:HRSEVIRI-IODC", longitude=45.5, years="2017 on", reader=SEVIRI_READER, channels=SEVIRI
+    ),
+    "fci": Collection(id="0662", longitude=0.0, years="late 2024 on", reader=FCI_READER, channels=FCI),
+    "fci-high-resolution": Collection(
+        id="0665", longitude=0.0, years="late 2024 on", reader=FCI_READER, channels=FCI_HIGH_RESOLUTION
+    ),
+    "mviri": Collection(id="0880", longitude=0.0, years="1982 to 2006", reader=MVIRI_READER, channels=MVIRI),
+    "mviri-57e": Collection(id="0881", longitude=57.0, years="2006 to 2017", reader=MVIRI_READER, channels=MVIRI),
+    "mviri-63e": Collection(id="0882", longitude=63.0, years="1998 to 2007", reader=MVIRI_READER, channels=MVIRI),
 }

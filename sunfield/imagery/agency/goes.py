@@ -6,96 +6,168 @@ from collections import defaultdict
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from sunfield.imagery.agency import abi
-from sunfield.imagery.agency.archive import Archive, DamagedFileError, bucket_files, bucket_scene, damaged_copy
+from sunfield.imagery.agency.archive import Archive, DamagedFileError, damaged_copy
+from sunfield.imagery.agency.bucket_scenes import bucket_files, bucket_scene
 from sunfield.imagery.agency.disc import extent_deg
 from sunfield.imagery.agency.satellites import GOES_LONGITUDES
 from sunfield.imagery.scenes import VISIBLE, Image, Scene, Unreadable
 from sunfield.remote.partial_file import BLOCK_BYTES, PartialHdf5
-from sunfield.remote.public_bucket import Listed, PublicBucket
+from sunfield.remote.public_bucket import ListedObject, PublicBucket
 
-#: The number of each satellite, by when it took up the position.
-_IN_SERVICE = {
-    "east": {datetime(2017, 12, 18, 18, tzinfo=UTC): 16, datetime(2025, 4, 7, 15, tzinfo=UTC): 19},
-    "west": {datetime(2019, 2, 12, 18, tzinfo=UTC): 17, datetime(2023, 1, 4, 18, tzinfo=UTC): 18},
+
+class _Posting(NamedTuple):
+    """The number of a satellite, and when it took up a position."""
+
+    satellite: int
+    since: datetime
+
+
+#: The satellites of each position, in order. Earlier files of GOES-16 were taken from 89.5°W.
+_POSTINGS = {
+    "east": (
+        _Posting(satellite=16, since=datetime(2017, 12, 18, 18, tzinfo=UTC)),
+        _Posting(satellite=19, since=datetime(2025, 4, 7, 15, tzinfo=UTC)),
+    ),
+    "west": (
+        _Posting(satellite=17, since=datetime(2019, 2, 12, 18, tzinfo=UTC)),
+        _Posting(satellite=18, since=datetime(2023, 1, 4, 18, tzinfo=UTC)),
+    ),
 }
-_HANDOVER = timedelta(days=3)
-_SECTORS = {"full-disc": "F", "conus": "C", "mesoscale-1": "M1", "mesoscale-2": "M2"}
-#: The height and width of each sector in pixels of 2 km, and how many times finer than that some bands are.
-_SECTOR_PIXELS, _FINER = (
-    {"F": (5424, 5424), "C": (1500, 2500), "M": (500, 500)},
-    {"C01": 2, "C02": 4, "C03": 2, "C05": 2},
-)
-_PIXEL_DEG, _CHUNK_PIXELS = np.degrees(56e-6), 226
-#: What a partial read takes beyond the chunks: the header, their flags and ends for each row, and reading ahead.
-_HEADER_BLOCKS, _BLOCKS_PER_ROW, _OVERSHOOT = 3, 1.8, 1.3
-_FILE_NAME = re.compile(r"-M\d(C\d\d)_G\d\d_s(\d{14})_e\d{14}_c\d{14}\.nc$")
+#: Within this time of a handover, an hour that the satellite in service lacks is taken from the other one.
+_HANDOVER_MARGIN = timedelta(days=3)
+
+
+class _Sector(NamedTuple):
+    """A sector's names in the bucket, and its height and width in pixels of 2 km."""
+
+    folder: str
+    file_prefix: str
+    shape: tuple[int, int]
+
+
+_SECTORS = {
+    "full-disc": _Sector(folder="ABI-L1b-RadF", file_prefix="OR_ABI-L1b-RadF-", shape=(5424, 5424)),
+    "conus": _Sector(folder="ABI-L1b-RadC", file_prefix="OR_ABI-L1b-RadC-", shape=(1500, 2500)),
+    "mesoscale-1": _Sector(folder="ABI-L1b-RadM", file_prefix="OR_ABI-L1b-RadM1-", shape=(500, 500)),
+    "mesoscale-2": _Sector(folder="ABI-L1b-RadM", file_prefix="OR_ABI-L1b-RadM2-", shape=(500, 500)),
+}
+
+#: Any scan mode matches, as it has changed over the years, and on GOES-17 within a day. A stamp is the year, the day
+#: of the year, the hour, the minute, the second and a tenth.
+_FILE_NAME = re.compile(r"-M\d(?P<band>C\d\d)_G\d\d_s(?P<start>\d{14})_e\d{14}_c(?P<created>\d{14})\.nc$")
+_STAMP_FORMAT = "%Y%j%H%M%S%f"
+
+#: The scan angle of a pixel of 2 km, and how many times finer than that some bands are.
+_PIXEL_DEG = np.degrees(56e-6)
+_TIMES_FINER = {"C01": 2, "C02": 4, "C03": 2, "C05": 2}
+#: The side of a chunk of the full disc. The other sectors have 250.
+_CHUNK_PIXELS = 226
+# What a partial read takes beyond the chunks: the header, their flags and ends for each row, and reading ahead.
+_HEADER_BLOCKS = 3
+_BLOCKS_PER_ROW_OF_CHUNKS = 1.8
+_READ_AHEAD_FACTOR = 1.3
+
+_LONGEST_ERROR_DETAIL = 100
 
 
 @dataclass(frozen=True, kw_only=True)
 class GoesSource(Archive):
+    """A `Source` that fetches, of each file, only the header and the chunks over the grid."""
+
     position: str
     sector: str
 
     def holdings(self) -> str:
-        since = min(_IN_SERVICE[self.position])
+        since = _POSTINGS[self.position][0].since
         return f"NOAA has GOES-{self.position.title()} from {since:%Y-%m-%d} on, apart from outages."
 
     def scenes(self, start: datetime, end: datetime) -> list[Scene]:
-        return self._by_hour(self._of_hour, start, end)
+        # A name holds the times of a scan's end and of the file's making, which cannot be predicted.
+        return self._list_by_hour(self._list_hour, start, end)
 
-    def _of_hour(self, hour: datetime) -> list[Scene]:
-        """From the satellite in service or else, close to a handover, from the other one."""
-        service = _IN_SERVICE[self.position]
-        numbers = [number for since, number in service.items() if since <= hour][-1:]
-        if abs(hour - max(service)) < _HANDOVER:
-            numbers += [number for number in service.values() if number not in numbers]
-        return next(filter(None, (self._listed(f"noaa-goes{number}", hour) for number in numbers)), [])
+    def _list_hour(self, hour: datetime) -> list[Scene]:
+        for satellite in self._satellites_to_try(hour):
+            if scenes := self._list_bucket(f"noaa-goes{satellite}", hour):
+                return scenes
+        return []
 
-    def _listed(self, bucket: str, hour: datetime) -> list[Scene]:
+    def _satellites_to_try(self, hour: datetime) -> list[int]:
+        """Return the satellite in service, if any, and then, close to the handover, the other one."""
+        postings = _POSTINGS[self.position]
+        begun = [posting.satellite for posting in postings if posting.since <= hour]
+        in_service = begun[-1:]
+
+        handover = postings[-1].since
+        if abs(hour - handover) >= _HANDOVER_MARGIN:
+            return in_service
+        others = [posting.satellite for posting in postings if posting.satellite not in in_service]
+        return in_service + others
+
+    def _list_bucket(self, bucket: str, hour: datetime) -> list[Scene]:
         sector = _SECTORS[self.sector]
-        prefix = f"ABI-L1b-Rad{sector[0]}/{hour:%Y/%j/%H}/OR_ABI-L1b-Rad{sector}-"
-        scans: dict[str, dict[str, Listed]] = defaultdict(dict)
-        # Names end with the time of their making, so that of two copies of a band the later one stays.
-        for listed in sorted(PublicBucket(bucket, self.endpoint).under(prefix), key=lambda file: file.key[-17:]):
-            if match := _FILE_NAME.search(listed.key):
-                scans[match[2]][match[1]] = listed
-        return [
-            bucket_scene(
-                datetime.strptime(f"{stamp}Z", "%Y%j%H%M%S%f%z"),
-                bands.get(self.channels[VISIBLE], next(iter(bands.values()))).name,
-                bucket,
-                {f"band {band}": bands.get(band) for band in self.channels.values()},
-                self._wanted_bytes,
-            )
-            for stamp, bands in scans.items()
-        ]
+        prefix = f"{sector.folder}/{hour:%Y/%j/%H}/{sector.file_prefix}"
+        files = []
+        for listed in PublicBucket(bucket, self.endpoint).under(prefix):
+            if name := _FILE_NAME.search(listed.key):
+                files.append((name, listed))
 
-    def _wanted_bytes(self, listed: Listed) -> int:
-        finer = next((times for band, times in _FINER.items() if f"{band}_G" in listed.name), 1)
-        of_file = np.ceil(finer * np.array(_SECTOR_PIXELS[_SECTORS[self.sector][0]]) / _CHUNK_PIXELS)
-        wanted = np.minimum(finer * self._grid_pixels / _CHUNK_PIXELS + 1, of_file)
-        blocks = _HEADER_BLOCKS + _BLOCKS_PER_ROW * wanted[0]
-        return int(min(listed.size, blocks * BLOCK_BYTES + _OVERSHOOT * listed.size * np.prod(wanted / of_file)))
+        # In the order of their making, so that of two copies of a band the later one stays.
+        bands_by_start: dict[str, dict[str, ListedObject]] = defaultdict(dict)
+        for name, listed in sorted(files, key=lambda file: file[0]["created"]):
+            bands_by_start[name["start"]][name["band"]] = listed
+        return [self._scene(bucket, start, bands) for start, bands in bands_by_start.items()]
+
+    def _scene(self, bucket: str, start_stamp: str, bands: dict[str, ListedObject]) -> Scene:
+        # A scan that lacks its visible band still needs a name to be reported by.
+        any_file = next(iter(bands.values()))
+        namesake = bands.get(self.channels[VISIBLE], any_file)
+        return bucket_scene(
+            time=datetime.strptime(start_stamp, _STAMP_FORMAT).replace(tzinfo=UTC),
+            name=namesake.name,
+            bucket=bucket,
+            files={f"band {band}": bands.get(band) for band in self.channels.values()},
+            wanted_bytes=self._wanted_bytes,
+        )
+
+    def _wanted_bytes(self, listed: ListedObject) -> int:
+        """Estimate how much of a file a partial read will fetch. Each array holds a height and a width."""
+        times_finer = _times_finer(listed.name)
+        file_pixels = times_finer * np.array(_SECTORS[self.sector].shape)
+        file_chunks = np.ceil(file_pixels / _CHUNK_PIXELS)
+        # The grid's edges fall anywhere within a chunk, which costs one more on average.
+        grid_chunks = times_finer * self._grid_pixels / _CHUNK_PIXELS + 1
+        wanted_chunks = np.minimum(grid_chunks, file_chunks)
+
+        share_of_file = np.prod(wanted_chunks / file_chunks)
+        chunk_bytes = _READ_AHEAD_FACTOR * listed.size_bytes * share_of_file
+        rows_of_chunks = wanted_chunks[0]
+        further_blocks = _HEADER_BLOCKS + _BLOCKS_PER_ROW_OF_CHUNKS * rows_of_chunks
+        return int(min(listed.size_bytes, further_blocks * BLOCK_BYTES + chunk_bytes))
 
     @functools.cached_property
     def _grid_pixels(self) -> np.ndarray:
+        """The grid's height and width in pixels of 2 km."""
         return np.array(extent_deg(self.grid, GOES_LONGITUDES[self.position])) / _PIXEL_DEG
 
     def _download(self, scene: Scene, folder: Path) -> None:
         for role, (bucket, listed) in zip(self.channels, bucket_files(scene), strict=True):
-            file = PartialHdf5(functools.partial(PublicBucket(bucket, self.endpoint).read, listed), listed.size)
+            read_span = functools.partial(PublicBucket(bucket, self.endpoint).read, listed)
+            file = PartialHdf5(read_span, listed.size_bytes)
             try:
-                crop = abi.read_crop(file, listed.size, self.grid)
+                crop = abi.read_crop(file, listed.size_bytes, self.grid)
             except (OSError, KeyError, ValueError, RuntimeError) as error:
-                raise DamagedFileError(f"{listed.name} is damaged in the archive ({str(error)[:100]})") from None
-            np.savez(folder / role, **crop)
+                detail = str(error)[:_LONGEST_ERROR_DETAIL]
+                raise DamagedFileError(f"{listed.name} is damaged in the archive ({detail})") from None
+            np.savez(folder / f"{role}.npz", **crop)
 
     def _image(self, folder: Path) -> Image | Unreadable:
-        fields, notes = {}, []
+        by_role = {}
+        notes = []
         for role, band in self.channels.items():
             try:
                 with np.load(folder / f"{role}.npz") as saved:
@@ -104,8 +176,18 @@ class GoesSource(Archive):
                 return damaged_copy(error)
             if not crop["Rad"].size:
                 return Unreadable("it does not overlap the grid; check [grid] and source.sector")
-            fields[role], clipped = abi.on_grid(crop, self.grid)
-            notes += [f"{clipped} negative radiances of {band} were raised to the lowest count"] * bool(clipped)
+
+            calibrated = abi.on_grid(crop, self.grid)
+            by_role[role] = calibrated.values
+            if calibrated.raised_pixels:
+                notes.append(f"{calibrated.raised_pixels} negative radiances of {band} were raised to the lowest count")
             if role == VISIBLE:
                 scan = abi.scan_of(crop, self.grid)
-        return Image(fields.pop(VISIBLE), scan, fields, tuple(notes))
+        return Image.of_channels(by_role, scan, notes)
+
+
+def _times_finer(file_name: str) -> int:
+    for band, times in _TIMES_FINER.items():
+        if f"{band}_G" in file_name:
+            return times
+    return 1

@@ -8,6 +8,7 @@ import os
 import re
 import threading
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
@@ -18,116 +19,170 @@ import numpy as np
 
 from sunfield.grid import KM_PER_DEGREE
 from sunfield.imagery.agency import hsd
-from sunfield.imagery.agency.archive import Archive, DamagedFileError, bucket_files, bucket_scene, damaged_copy
+from sunfield.imagery.agency.archive import Archive, DamagedFileError, damaged_copy
+from sunfield.imagery.agency.bucket_scenes import bucket_files, bucket_scene
 from sunfield.imagery.agency.disc import strips_needed
 from sunfield.imagery.agency.satellites import HIMAWARI_LONGITUDE
 from sunfield.imagery.regrid import regridder
 from sunfield.imagery.scenes import VISIBLE, Image, Scan, Scene, Unreadable
 from sunfield.physics.compiled import Floats
-from sunfield.remote.public_bucket import Listed, PublicBucket
+from sunfield.remote.public_bucket import ListedObject, PublicBucket
 
-_SEGMENTS, _HALF_HEIGHT_DEG = 10, 8.806
+_SEGMENTS = 10
+_MARGIN_SEGMENTS = 0.01
+_HALF_HEIGHT_DEG = 8.806
+#: When Himawari-9 took over from Himawari-8.
 _HANDOVER = datetime(2022, 12, 13, 5, tzinfo=UTC)
 _FILE_NAME = re.compile(
-    r"(?P<scan>HS_H\d\d_\d{8}_\d{4})_(?P<band>B\d\d)_FLDK_R(?P<hectometres>\d\d)_S(?P<segment>\d\d)(?P<of>10|01)"
-    r"\.DAT(\.bz2)?$"
+    r"""
+    (?P<scan>HS_H\d\d_\d{8}_\d{4})
+    _(?P<band>B\d\d)_FLDK
+    _R(?P<hectometres>\d\d)
+    _S(?P<segment>\d\d)(?P<segment_count>10|01)
+    \.DAT(\.bz2)?$
+    """,
+    re.VERBOSE,
 )
+
 #: Scans are decoded as they are downloaded. More at once than there are cores would only take memory.
 _decoding = threading.Semaphore(os.cpu_count() or 1)
 
 
-class _Copy(NamedTuple):
+class _BandForm(NamedTuple):
     """One of the forms in which a folder holds a band."""
 
     pixel_km: float
-    segments: int
+    segment_count: int
+
+
+#: The files of one band of one scan, by form and then by the number of the segment.
+_BandFiles = dict[_BandForm, dict[int, ListedObject]]
 
 
 @dataclass(frozen=True, kw_only=True)
 class HimawariSource(Archive):
+    """A `Source` that fetches the segments over the grid. They are large, so the cache keeps only the grid's values."""
+
     _CACHE_LAYOUT = "on the grid"
 
     def holdings(self) -> str:
         return "NOAA has Himawari from July 2015 on, apart from outages."
 
     def scenes(self, start: datetime, end: datetime) -> list[Scene]:
-        return self._by_hour(self._of_hour, start, end)
+        return self._list_by_hour(self._list_hour, start, end)
 
     def cached_bytes(self, scene: Scene) -> int:
-        return 4 * self.grid.whole.size * len(self.channels)
+        return np.dtype(np.float32).itemsize * self.grid.whole.size * len(self.channels)
 
-    def _of_hour(self, hour: datetime) -> list[Scene]:
-        """From the satellite in service, or else from the one that stands in for it."""
-        numbers = (8, 9) if hour < _HANDOVER else (9, 8)
-        return next(filter(None, (self._listed(f"noaa-himawari{number}", hour) for number in numbers)), [])
+    def _list_hour(self, hour: datetime) -> list[Scene]:
+        """List the satellite in service, or else the other, which has stood in for it years after the handover."""
+        satellites = (8, 9) if hour < _HANDOVER else (9, 8)
+        for satellite in satellites:
+            if scenes := self._list_bucket(f"noaa-himawari{satellite}", hour):
+                return scenes
+        return []
 
-    def _listed(self, bucket: str, hour: datetime) -> list[Scene]:
-        copies: dict[tuple[str, str], dict[_Copy, dict[int, Listed]]] = defaultdict(lambda: defaultdict(dict))
-        for listed in PublicBucket(bucket, self.endpoint).under(f"AHI-L1b-FLDK/{hour:%Y/%m/%d/%H}"):
+    def _list_bucket(self, bucket: str, hour: datetime) -> list[Scene]:
+        # The folders are named HHMM, so this prefix matches all of the hour's.
+        prefix = f"AHI-L1b-FLDK/{hour:%Y/%m/%d/%H}"
+        bands_by_scan: dict[str, dict[str, _BandFiles]] = defaultdict(dict)
+        for listed in PublicBucket(bucket, self.endpoint).under(prefix):
             if name := _FILE_NAME.search(listed.key):
-                copy = _Copy(int(name["hectometres"]) / 10, int(name["of"]))
-                copies[name["scan"], name["band"]][copy][int(name["segment"])] = listed
-        return [
-            bucket_scene(
-                datetime.strptime(f"{scan[-13:]}Z", "%Y%m%d_%H%M%z"),
-                scan,
-                bucket,
-                {
-                    f"band {band} segment {segment}": listed
-                    for band in self.channels.values()
-                    for segment, listed in self._best_copy(copies.get((scan, band), {})).items()
-                },
-            )
-            for scan in dict.fromkeys(scan for scan, _ in copies)
-        ]
+                form = _BandForm(pixel_km=int(name["hectometres"]) / 10, segment_count=int(name["segment_count"]))
+                forms = bands_by_scan[name["scan"]].setdefault(name["band"], {})
+                segments = forms.setdefault(form, {})
+                segments[int(name["segment"])] = listed
+        return [self._scene(bucket, scan_name, bands) for scan_name, bands in bands_by_scan.items()]
 
-    def _best_copy(self, copies: dict[_Copy, dict[int, Listed]]) -> dict[int, Listed | None]:
-        """The grid's segments of a complete copy: the coarsest whose pixels fit into a cell, or else the finest."""
+    def _scene(self, bucket: str, scan_name: str, bands: Mapping[str, _BandFiles]) -> Scene:
+        files = {}
+        for band in self.channels.values():
+            for number, listed in self._best_segments(bands.get(band, {})).items():
+                files[f"band {band} segment {number}"] = listed
 
-        def needed(copy: _Copy) -> dict[int, Listed | None]:
-            return {number: copies[copy].get(number) for number in (self._segments if copy.segments > 1 else [1])}
+        _, _, day, time_of_day = scan_name.split("_")
+        time = datetime.strptime(day + time_of_day, "%Y%m%d%H%M").replace(tzinfo=UTC)
+        return bucket_scene(time=time, name=scan_name, bucket=bucket, files=files)
 
-        def merit(copy: _Copy) -> tuple[bool, float, int]:
-            fits = copy.pixel_km <= self.grid.step * KM_PER_DEGREE
-            return all(needed(copy).values()), copy.pixel_km if fits else -copy.pixel_km, copy.segments
+    def _best_segments(self, forms: _BandFiles) -> dict[int, ListedObject | None]:
+        """Return the grid's segments of a band by number, with None for any that is missing.
 
-        return needed(max(copies, key=merit)) if copies else dict.fromkeys(self._segments)
+        They are of a complete form if there is one: the coarsest whose pixels fit into a cell, or else the finest.
+        """
+        if not forms:
+            return dict.fromkeys(self._segment_numbers)
+        cell_km = self.grid.step * KM_PER_DEGREE
+
+        def needed(form: _BandForm) -> dict[int, ListedObject | None]:
+            numbers = self._segment_numbers if form.segment_count > 1 else [1]
+            return {number: forms[form].get(number) for number in numbers}
+
+        def merit(form: _BandForm) -> tuple[bool, bool, float, int]:
+            is_complete = all(needed(form).values())
+            fits_into_cell = form.pixel_km <= cell_km
+            distance_from_cell_km = abs(form.pixel_km - cell_km)
+            # Segments are less to download than a whole disc.
+            return is_complete, fits_into_cell, -distance_from_cell_km, form.segment_count
+
+        return needed(max(forms, key=merit))
 
     @cached_property
-    def _segments(self) -> list[int]:
-        strips = strips_needed(self.grid, HIMAWARI_LONGITUDE, _HALF_HEIGHT_DEG, _SEGMENTS, margin=0.01)
-        return [_SEGMENTS - strip for strip in reversed(strips)]
+    def _segment_numbers(self) -> list[int]:
+        """The segments that hold the grid, counted from 1 in the north."""
+        strips_from_south = strips_needed(
+            self.grid,
+            HIMAWARI_LONGITUDE,
+            half_height_deg=_HALF_HEIGHT_DEG,
+            strips=_SEGMENTS,
+            margin=_MARGIN_SEGMENTS,
+        )
+        return [_SEGMENTS - strip for strip in reversed(strips_from_south)]
 
     def _download(self, scene: Scene, folder: Path) -> None:
         for role, band in self.channels.items():
-            contents = {
-                listed.name: PublicBucket(bucket, self.endpoint).read(listed)
-                for bucket, listed in bucket_files(scene)
-                if f"_{band}_" in listed.name
-            }
+            contents = {}
+            for bucket, listed in bucket_files(scene):
+                if f"_{band}_" in listed.name:
+                    contents[listed.name] = PublicBucket(bucket, self.endpoint).read(listed)
+
             with _decoding:
                 values, scan = self._decoded(band, contents)
-            np.savez(folder / role, values=values, scan=json.dumps(vars(scan)))
+            np.savez(folder / f"{role}.npz", values=values, scan=json.dumps(vars(scan)))
 
-    def _decoded(self, band: str, contents: dict[str, bytes]) -> tuple[Floats, Scan]:
-        names = filter(None, map(_FILE_NAME.search, contents))
+    def _decoded(self, band: str, contents: Mapping[str, bytes]) -> tuple[Floats, Scan]:
+        """Put a band on the grid, given the content of each of its files by name, from north to south."""
         try:
-            segments = [hsd.Segment.of(contents[name.string], int(name["segment"]), int(name["of"])) for name in names]
-            if any(segment.band != int(band[1:]) for segment in segments):
-                raise ValueError("it holds another band")
-            values, scan = hsd.on_grid(segments, self.grid), segments[0].scan_until(segments[-1])
+            segments = _segments_of(band, contents)
+            values = hsd.on_grid(segments, self.grid)
+            scan = segments[0].scan_until(segments[-1])
         except (OSError, EOFError, ValueError) as error:
             raise DamagedFileError(f"{' or '.join(contents)} is damaged in the archive ({error})") from None
         if values is None:
             raise DamagedFileError("it does not overlap the grid; check [grid]")
-        return values, replace(scan, pixel_cells=regridder(segments[0].axes, self.grid).pixel_cells)
+
+        to_grid = regridder(segments[0].axes, self.grid)
+        return values, replace(scan, pixel_cells=to_grid.pixel_cells)
 
     def _image(self, folder: Path) -> Image | Unreadable:
-        fields, scans = {}, {}
+        by_role = {}
+        scans = {}
         try:
             for role in self.channels:
                 with np.load(folder / f"{role}.npz") as saved:
-                    fields[role], scans[role] = saved["values"], Scan(**json.loads(str(saved["scan"])))
+                    by_role[role] = saved["values"]
+                    scans[role] = Scan(**json.loads(str(saved["scan"])))
         except Exception as error:
             return damaged_copy(error)
-        return Image(fields.pop(VISIBLE), scans[VISIBLE], fields)
+        return Image.of_channels(by_role, scans[VISIBLE])
+
+
+def _segments_of(band: str, contents: Mapping[str, bytes]) -> list[hsd.Segment]:
+    segments = []
+    for file_name, content in contents.items():
+        if name := _FILE_NAME.search(file_name):
+            segments.append(hsd.Segment.of(content, number=int(name["segment"]), count=int(name["segment_count"])))
+
+    band_number = int(band.removeprefix("B"))
+    if any(segment.header.band != band_number for segment in segments):
+        raise ValueError("it holds another band")
+    return segments
