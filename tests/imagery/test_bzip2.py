@@ -1,4 +1,7 @@
+"""Unpacking a span of a bzip2 file."""
+
 import bz2
+import contextlib
 
 import numpy as np
 import pytest
@@ -6,12 +9,17 @@ import pytest
 from sunfield.imagery.agency.bzip2 import unpacked_span
 
 DATA = np.random.default_rng(0).integers(0, 2000, 500_000, np.uint16).tobytes()
-#: In blocks of 100 kB, as bzip2 and as pbzip2 pack it.
-ONE_STREAM = bz2.compress(DATA, 1)
-MANY_STREAMS = b"".join(bz2.compress(DATA[at : at + 100_000], 1) for at in range(0, len(DATA), 100_000))
+# The data in blocks of 100 kB, as bzip2 and as pbzip2 pack it.
+ONE_STREAM = bz2.compress(DATA, compresslevel=1)
+MANY_STREAMS = b"".join(bz2.compress(DATA[at : at + 100_000], compresslevel=1) for at in range(0, len(DATA), 100_000))
+
+
+def unpack(packed, start, stop):
+    return unpacked_span(packed, range(start, stop), total_bytes=len(DATA))
 
 
 def spoiled(packed, share):
+    """Overwrite 50 bytes, that share of the way through the file."""
     at = int(share * len(packed))
     return packed[:at] + bytes(50) + packed[at + 50 :]
 
@@ -19,17 +27,22 @@ def spoiled(packed, share):
 @pytest.mark.parametrize("packed", [ONE_STREAM, MANY_STREAMS], ids=["bzip2", "pbzip2"])
 def test_any_span_comes_out_and_the_far_end_is_not_unpacked(packed):
     for start, stop in ((0, 10), (95_000, 310_000), (0, len(DATA)), (499_000, 502_000), (999_990, len(DATA))):
-        assert unpacked_span(packed, range(start, stop), len(DATA)) == DATA[start:stop]
-    assert unpacked_span(spoiled(packed, 0.25), range(650_000, 820_000), len(DATA)) == DATA[650_000:820_000]
+        assert unpack(packed, start, stop) == DATA[start:stop]
+
+    assert unpack(spoiled(packed, share=0.25), 650_000, 820_000) == DATA[650_000:820_000]
     with pytest.raises(OSError, match="Invalid data"):
-        unpacked_span(spoiled(packed, 0.75), range(650_000, 820_000), len(DATA))
+        unpack(spoiled(packed, share=0.75), 650_000, 820_000)
 
 
 def test_a_file_that_is_shorter_than_it_should_be_is_not_misplaced():
-    for packed in (bz2.compress(DATA[:-30_000], 1), ONE_STREAM[:-30_000]):
-        try:
-            assert unpacked_span(packed, range(700_000, 701_000), len(DATA)) == DATA[700_000:701_000]
-        except EOFError:
-            assert packed == ONE_STREAM[:-30_000]
+    sound_but_short = bz2.compress(DATA[:-30_000], compresslevel=1)
+    truncated = ONE_STREAM[:-30_000]
+
+    assert unpack(sound_but_short, 700_000, 701_000) == DATA[700_000:701_000]
+    # A truncated file may be refused, but must not give the wrong bytes.
+    with contextlib.suppress(EOFError):
+        assert unpack(truncated, 700_000, 701_000) == DATA[700_000:701_000]
+
+    for packed in (sound_but_short, truncated):
         with pytest.raises(EOFError):
-            unpacked_span(packed, range(990_000, 991_000), len(DATA))
+            unpack(packed, 990_000, 991_000)

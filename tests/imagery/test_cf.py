@@ -1,3 +1,5 @@
+"""The `cf` source, on one known field in many layouts, and on real files."""
+
 import shutil
 from datetime import UTC, datetime
 
@@ -13,9 +15,15 @@ from sunfield import SunfieldError
 from sunfield.grid import Grid
 from sunfield.imagery.scenes import Unreadable
 
-GRID = Grid(-1.0, 1.0, 50.0, 51.0, 0.25)
+GRID = Grid(west=-1.0, east=1.0, south=50.0, north=51.0, step=0.25)
 TIMES = pd.date_range("2024-01-03 12:00", periods=2, freq="15min")
-GEOS = pyproj.CRS("+proj=geos +lon_0=9.5 +h=35785831 +ellps=WGS84")
+#: What is added to the true field at each of the times.
+BRIGHTENING = np.array([0, 0.1])
+
+HEIGHT_M = 35_785_831
+GEOS = pyproj.CRS(f"+proj=geos +lon_0=9.5 +h={HEIGHT_M} +ellps=WGS84")
+X_M = np.arange(-5e5, -8.5e5, -1000.0)
+Y_M = np.arange(4.45e6, 4.68e6, 1000.0)
 
 
 def truth(lat, lon):
@@ -23,38 +31,56 @@ def truth(lat, lon):
 
 
 def regular():
-    field = xr.Dataset(
-        coords={"time": TIMES, "lat": np.arange(49.525, 51.5, 0.05), "lon": np.arange(-1.475, 1.5, 0.05)}
-    )
-    return field.assign(r=truth(field.lat, field.lon) + xr.DataArray([0, 0.1], dims="time"))
+    """Return the images on axes of latitude and longitude."""
+    lat = np.arange(49.525, 51.5, 0.05)
+    lon = np.arange(-1.475, 1.5, 0.05)
+    field = xr.Dataset(coords={"time": TIMES, "lat": lat, "lon": lon})
+    return field.assign(r=truth(field.lat, field.lon) + xr.DataArray(BRIGHTENING, dims="time"))
 
 
-def projected(unit=1.0, units="m"):
-    x, y = np.arange(-5e5, -8.5e5, -1000.0), np.arange(4.45e6, 4.68e6, 1000.0)
-    lon, lat = pyproj.Transformer.from_crs(GEOS, GEOS.geodetic_crs, always_xy=True).transform(*np.meshgrid(x, y))
-    values = truth(lat, lon) + np.array([0, 0.1])[:, None, None]
+def projected_lat_lon():
+    to_degrees = pyproj.Transformer.from_crs(GEOS, GEOS.geodetic_crs, always_xy=True)
+    lon, lat = to_degrees.transform(*np.meshgrid(X_M, Y_M))
+    return lat, lon
+
+
+def projected(metres_per_unit=1.0, units="m"):
+    """Return the images in the satellite's projection, with a grid mapping."""
+    lat, lon = projected_lat_lon()
+    values = truth(lat, lon) + BRIGHTENING[:, None, None]
     return xr.Dataset(
-        {"r": (("time", "y", "x"), values, {"grid_mapping": "geos"}), "geos": ((), 0, GEOS.to_cf())},
-        {"time": TIMES, "x": ("x", x / unit, {"units": units}), "y": ("y", y / unit, {"units": units})},
-    ), (lat, lon)
+        data_vars={
+            "r": (("time", "y", "x"), values, {"grid_mapping": "geos"}),
+            "geos": ((), 0, GEOS.to_cf()),
+        },
+        coords={
+            "time": TIMES,
+            "x": ("x", X_M / metres_per_unit, {"units": units}),
+            "y": ("y", Y_M / metres_per_unit, {"units": units}),
+        },
+    )
 
 
 def swath():
-    dataset, (lat, lon) = projected()
-    lat[:3], lon[:3] = 2.1e9, np.nan  # space, as archives mark it
-    bare = dataset.drop_vars(["x", "y", "geos"]).drop_attrs().rename(y="line", x="element")
+    """Return the images with a latitude and a longitude for every pixel, whose dimensions differ in order."""
+    lat, lon = projected_lat_lon()
+    # Space, as archives mark it.
+    lat[:3] = 2.1e9
+    lon[:3] = np.nan
+    bare = projected().drop_vars(["x", "y", "geos"]).drop_attrs().rename(y="line", x="element")
     return bare.assign(Latitude=(("line", "element"), lat), Longitude=(("element", "line"), lon.T))
 
 
 def read(path, grid=GRID, **options):
     table = {"kind": "cf", "path": path, "variable": "r", "wavelength_um": 0.64, "satellite_longitude": 0} | options
     source = CfSourceConfig(**table).build(grid)
-    return list(source.read(source.scenes(datetime(2000, 1, 1, tzinfo=UTC), datetime(2030, 1, 1, tzinfo=UTC))))
+    scenes = source.scenes(datetime(2000, 1, 1, tzinfo=UTC), datetime(2030, 1, 1, tzinfo=UTC))
+    return list(source.read(scenes))
 
 
 def assert_true_to_place(images):
-    expected = truth(GRID.lat[:, None], GRID.lon).ravel()
-    np.testing.assert_allclose([image.reflectance for image in images], [expected, expected + 0.1], atol=1e-3)
+    expected = truth(GRID.lat[:, None], GRID.lon).ravel() + BRIGHTENING[:, None]
+    np.testing.assert_allclose([image.reflectance for image in images], expected, atol=1e-3)
     assert [image.scan.unix_seconds for image in images] == [time.timestamp() for time in TIMES]
 
 
@@ -66,9 +92,9 @@ LAYOUTS = {
     "0 to 360, sorted": lambda: regular().assign_coords(lon=regular().lon % 360).sortby("lon"),
     "capitals": lambda: regular().rename(lat="LATITUDE", lon="Longitude", time="Time", r="R"),
     "one band": lambda: regular().expand_dims(band=[2]),
-    "metres": lambda: projected()[0],
-    "kilometres": lambda: projected(1000, "km")[0].transpose("x", "y", "time"),
-    "radians": lambda: projected(35785831, "rad")[0],
+    "metres": projected,
+    "kilometres": lambda: projected(1000, "km").transpose("x", "y", "time"),
+    "radians": lambda: projected(HEIGHT_M, "rad"),
     "swath": swath,
 }
 
@@ -84,30 +110,36 @@ def test_every_layout_gives_the_same_image(tmp_path, layout):
 def test_zarr_plain_and_zipped(tmp_path, zarr_format):
     regular().to_zarr(tmp_path / "a.zarr", zarr_format=zarr_format)
     assert_true_to_place(read(tmp_path / "a.zarr"))
-    shutil.make_archive(tmp_path / "flat", "zip", tmp_path / "a.zarr")
+
+    shutil.make_archive(tmp_path / "flat", "zip", root_dir=tmp_path / "a.zarr")
     assert_true_to_place(read(tmp_path / "flat.zip"))
-    shutil.make_archive(tmp_path / "nested", "zip", tmp_path, "a.zarr")
+
+    shutil.make_archive(tmp_path / "nested", "zip", root_dir=tmp_path, base_dir="a.zarr")
     assert_true_to_place(read(tmp_path / "nested.zip"))
 
 
 def test_a_folder_of_single_images_with_scalar_times(tmp_path):
-    for index in range(2):
-        regular().isel(time=index).to_netcdf(tmp_path / f"{1 - index}.nc")
+    # The names sort against the order of time.
+    regular().isel(time=0).to_netcdf(tmp_path / "1.nc")
+    regular().isel(time=1).to_netcdf(tmp_path / "0.nc")
     assert_true_to_place(read(tmp_path))
 
 
 def test_counts_are_calibrated_to_one_astronomical_unit(tmp_path):
     regular().assign(r=lambda data: xr.full_like(data.r, 300)).to_netcdf(tmp_path / "a.nc")
     image = read(tmp_path / "a.nc", scale=0.001, offset=-0.1, sun_distance_corrected=False, scan_offset_seconds=-80)[0]
-    np.testing.assert_allclose(image.reflectance, 0.2 * 0.98331**2, rtol=1e-4)  # perihelion
+
+    perihelion_au = 0.98331
+    np.testing.assert_allclose(image.reflectance, 0.2 * perihelion_au**2, rtol=1e-4)
     assert image.scan.unix_seconds == TIMES[0].timestamp() - 80
 
 
 def test_finer_pixels_are_averaged_and_cells_beyond_the_image_are_unknown(tmp_path):
     dataset = regular().sel(lon=slice(None, 0.5))
     dataset["r"] = xr.zeros_like(dataset.r).transpose("time", ...)
-    dataset.r[:, ::5, ::5] = 1
+    dataset.r[:, ::5, ::5] = 1  # one of the 25 pixels in each cell
     dataset.to_netcdf(tmp_path / "a.nc")
+
     cells = read(tmp_path / "a.nc")[0].reflectance.reshape(GRID.shape)
     np.testing.assert_allclose(cells[:, :6], 1 / 25, atol=0.025)
     assert np.isnan(cells[:, 6:]).all()
@@ -117,7 +149,9 @@ def test_finer_pixels_are_averaged_and_cells_beyond_the_image_are_unknown(tmp_pa
 def test_a_truncated_file_is_reported(tmp_path, file_format):
     for index in range(2):
         regular().isel(time=[index]).to_netcdf(tmp_path / f"{index}.nc", format=file_format, engine="netcdf4")
-    (tmp_path / "1.nc").write_bytes((tmp_path / "1.nc").read_bytes()[:-200])
+    second = tmp_path / "1.nc"
+    second.write_bytes(second.read_bytes()[:-200])
+
     good, bad = read(tmp_path)
     assert np.isfinite(good.reflectance).all()
     assert isinstance(bad, Unreadable)
@@ -129,7 +163,7 @@ def test_a_truncated_file_is_reported(tmp_path, file_format):
     [
         (lambda: regular().rename(r="vis"), "set source.variable to one of: vis"),
         (lambda: regular().expand_dims(band=[1, 2]), r"source.select = \{ band"),
-        (lambda: projected()[0].drop_vars("geos"), "set source.crs"),
+        (lambda: projected().drop_vars("geos"), "set source.crs"),
         (lambda: regular().assign_coords(time=[0, 1]), "CF units"),
     ],
 )

@@ -2,32 +2,39 @@
 
 import bz2
 import errno
-import struct
 import tempfile
 
 import numpy as np
 import pytest
-import satpy
 
 from sunfield import SunfieldError
 from sunfield.grid import Grid
 from sunfield.imagery.scenes import THERMAL
 from tests.imagery import ahi
-from tests.imagery.agency import best_shift, only_image, scenes_from, source
+from tests.imagery.agency import best_shift, cached_bytes, nearest_pixels_by_satpy, only_image, scenes_from, source
 
 pytestmark = pytest.mark.usefixtures("impatient")
-CALIBRATION_BLOCK = 598
+IN_SEGMENT_8 = Grid(west=139.0, east=140.0, south=-31.0, north=-30.0, step=0.1)
 
 
-def put(s3_server, number, stamp, band, segment, data=b"x"):
-    resolution = {"B03": "05", "B13": "20"}[band]
-    put_file(s3_server, f"HS_H0{number}_{stamp}_{band}_FLDK_R{resolution}_S{segment}.DAT.bz2", data)
+def put(s3_server, satellite, stamp, band, segment, of=10, data=b"x"):
+    """Put a segment of band 3 or 13, at its full resolution."""
+    hectometres = {3: 5, 13: 20}[band]
+    name = ahi.name(stamp, band, hectometres, segment, of).replace("H08", f"H0{satellite}")
+    put_file(s3_server, name, data)
 
 
 def put_file(s3_server, name, data=b"x"):
-    number, stamp = name[5], name[7:20]
-    key = f"AHI-L1b-FLDK/{stamp[:4]}/{stamp[4:6]}/{stamp[6:8]}/{stamp[9:]}/{name}"
-    s3_server.client().put_object(Bucket=f"noaa-himawari{number}", Key=key, Body=data)
+    """Put a file where NOAA would, going by its name."""
+    _, satellite, day, time_of_day, *_ = name.split("_")
+    bucket = satellite.replace("H0", "noaa-himawari")
+    key = f"AHI-L1b-FLDK/{day[:4]}/{day[4:6]}/{day[6:]}/{time_of_day}/{name}"
+    s3_server.client().put_object(Bucket=bucket, Key=key, Body=data)
+
+
+def resolutions_and_segments(scene):
+    """Return the end of each file's name, such as R05_S0810."""
+    return [file.partition("_FLDK_")[2].removesuffix(".DAT.bz2") for file in scene.files]
 
 
 def himawari(s3_server, grid, **table):
@@ -36,34 +43,35 @@ def himawari(s3_server, grid, **table):
 
 def test_only_the_grids_segments_are_taken_and_the_spare_satellite_stands_in(s3_server):
     for segment in range(1, 11):
-        put(s3_server, 9, "20251011_0100", "B03", f"{segment:02}10")
-        put(s3_server, 8, "20251011_0200", "B03", f"{segment:02}10")
-    put(s3_server, 9, "20251011_0110", "B03", "0810")
+        put(s3_server, satellite=9, stamp="20251011_0100", band=3, segment=segment)
+        put(s3_server, satellite=8, stamp="20251011_0200", band=3, segment=segment)
+    put(s3_server, satellite=9, stamp="20251011_0110", band=3, segment=8)
     # JMA's segments 8 and 9 meet at 32.3°S on the central meridian.
-    scenes = scenes_from(himawari(s3_server, Grid(139.0, 142.0, -35.0, -30.0, 0.1)), "2025-10-11 01:00", hours=2)
+    grid = Grid(west=139.0, east=142.0, south=-35.0, north=-30.0, step=0.1)
+
+    scenes = scenes_from(himawari(s3_server, grid), "2025-10-11 01:00", hours=2)
 
     assert [scene.name for scene in scenes] == ["HS_H09_20251011_0100", "HS_H09_20251011_0110", "HS_H08_20251011_0200"]
-    assert [file[-13:-8] for file in scenes[0].files] == ["S0810", "S0910"]
+    assert resolutions_and_segments(scenes[0]) == ["R05_S0810", "R05_S0910"]
     assert scenes[1].problem == "the archive lacks band B03 segment 9"
 
 
 def test_places_times_and_the_suns_distance(samples, s3_server):
     (path,) = (samples / "imagery/himawari-hsd").iterdir()
-    data = bytearray(bz2.decompress(path.read_bytes()))
-    struct.pack_into("<H", data, CALIBRATION_BLOCK + 3, 3)
-    struct.pack_into("<4d", data, CALIBRATION_BLOCK + 35, 0.002, 0, 0, 200)  # albedo = 0.002 * (0 * count + 200)
-    put(s3_server, 8, "20160706_0800", "B03", "0101", bz2.compress(data))
-    put(s3_server, 8, "20160706_0800", "B13", "0101", path.read_bytes())
+    relabelled = bytearray(ahi.sample(samples))
+    ahi.set_band(relabelled, 3)
+    # Every pixel has an albedo of 0.002 * (0 * count + 200) = 0.4.
+    ahi.set_solar_calibration(relabelled, albedo_per_radiance=0.002, updated_gain=0, updated_offset=200)
+    put(s3_server, satellite=8, stamp="20160706_0800", band=3, segment=1, of=1, data=bz2.compress(relabelled))
+    put(s3_server, satellite=8, stamp="20160706_0800", band=13, segment=1, of=1, data=path.read_bytes())
     grid = Grid(west=126.0, east=130.0, south=18.0, north=22.0, step=0.02)
 
     image = only_image(himawari(s3_server, grid, thermal_infrared=True), "2016-07-06 08:00")
 
     assert image.reflectance == pytest.approx(0.4 * 1.01675**2, rel=1e-3)  # two days after aphelion
     assert image.scan.seconds_per_degree < 0
-    scene = satpy.Scene(reader="ahi_hsd", filenames=[str(path)])
-    scene.load(["B13"])
-    columns, rows = scene["B13"].area.get_array_indices_from_lonlat(*np.meshgrid(grid.lon, grid.lat))
-    ours, theirs = image.infrared[THERMAL].reshape(grid.shape), scene["B13"].values[rows, columns]
+    ours = image.infrared[THERMAL].reshape(grid.shape)
+    theirs = nearest_pixels_by_satpy(path, "ahi_hsd", "B13", grid)
     assert best_shift(ours, theirs, reach=1) == (0, 0)
     assert ours.mean() == pytest.approx(theirs.mean(), abs=0.05)
 
@@ -73,43 +81,47 @@ def test_places_times_and_the_suns_distance(samples, s3_server):
 )
 def test_of_three_copies_the_coarsest_that_serves_the_grid_is_taken(s3_server, step, copy):
     for hectometres in (5, 10, 20):
-        put_file(s3_server, ahi.name("20170101_0300", 3, hectometres, 1, of=1))
-    (scene,) = scenes_from(himawari(s3_server, Grid(151.0, 151.1, -34.0, -33.9, step)), "2017-01-01 03:00")
-    assert [file[-17:-8] for file in scene.files] == [f"{copy}_S0101"]
+        put_file(s3_server, ahi.name("20170101_0300", band=3, hectometres=hectometres, segment=1, of=1))
+    grid = Grid(west=151.0, east=151.1, south=-34.0, north=-33.9, step=step)
+    (scene,) = scenes_from(himawari(s3_server, grid), "2017-01-01 03:00")
+    assert resolutions_and_segments(scene) == [f"{copy}_S0101"]
 
 
 @pytest.fixture(scope="module")
 def segments(samples, s3_server, tmp_path_factory):
-    """Two whole segments of two bands, in the bucket and in a folder."""
+    """Put two whole segments of two bands into the bucket, and return a folder that holds them too."""
     folder = tmp_path_factory.mktemp("ahi")
     for band, segment in ((3, 8), (3, 9), (13, 8), (13, 9)):
-        data, name = (
-            bz2.compress(ahi.unpacked(ahi.sample(samples), band, 20, segment)),
-            ahi.name("20160707_0800", band, 20, segment),
-        )
+        data = bz2.compress(ahi.unpacked(ahi.sample(samples), band, hectometres=20, segment=segment))
+        name = ahi.name("20160707_0800", band, hectometres=20, segment=segment)
         put_file(s3_server, name, data)
+        # satpy takes a packed file of band 3 only if its name says R05.
         (folder / name.replace("B03_FLDK_R20", "B03_FLDK_R05")).write_bytes(data)
     return folder
 
 
 @pytest.fixture
 def temporary(tmp_path, monkeypatch):
-    (tmp_path / "tmp").mkdir()
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "tmp"))
-    return tmp_path / "tmp"
+    """Return an empty folder that takes the place of the system's temporary one."""
+    folder = tmp_path / "tmp"
+    folder.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    return folder
 
 
 def test_whole_segments_read_as_in_satpy_and_no_copy_is_left(segments, s3_server, temporary, tmp_path):
-    grid = Grid(139.0, 142.0, -34.0, -31.0, 0.025)  # from the end of one segment into the start of the next
+    # It reaches from the end of one segment into the start of the next.
+    grid = Grid(west=139.0, east=142.0, south=-34.0, north=-31.0, step=0.025)
     ours = only_image(himawari(s3_server, grid, thermal_infrared=True), "2016-07-07 08:00")
     local = source(grid, kind="satpy", reader="ahi_hsd", path=segments, thermal_infrared=True)
     theirs = only_image(local, "2016-07-07 08:00")
+
     assert np.isfinite(ours.reflectance).all()
     np.testing.assert_allclose(ours.reflectance, theirs.reflectance, atol=1e-3)
     np.testing.assert_allclose(ours.infrared[THERMAL], theirs.infrared[THERMAL], atol=0.1)
     assert vars(ours.scan) == pytest.approx(vars(theirs.scan), abs=0.02)
     assert not list(temporary.iterdir())
-    assert sum(path.stat().st_size for path in tmp_path.glob("cache/downloads/*/*")) < 10 * grid.whole.size
+    assert cached_bytes(tmp_path) < 10 * grid.whole.size
 
 
 def test_a_full_disk_is_not_taken_for_damage(segments, temporary, monkeypatch):
@@ -117,18 +129,27 @@ def test_a_full_disk_is_not_taken_for_damage(segments, temporary, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr("shutil.copyfileobj", full)
+    local = source(IN_SEGMENT_8, kind="satpy", reader="ahi_hsd", path=segments)
     with pytest.raises(SunfieldError, match="no room"):
-        only_image(
-            source(Grid(139, 140, -31, -30, 0.1), kind="satpy", reader="ahi_hsd", path=segments), "2016-07-07 08:00"
-        )
+        only_image(local, "2016-07-07 08:00")
     assert not list(temporary.iterdir())
 
 
 def test_damage_is_named(samples, s3_server):
-    whole = ahi.unpacked(ahi.sample(samples), 3, 20, 8, counts=400)
-    faulty = {"00": b"x", "10": bz2.compress(whole[:500_000]), "20": bz2.compress(whole)[:-60], "30": whole[:2000]}
-    for minutes, data in faulty.items():
-        put_file(s3_server, ahi.name(f"20160708_08{minutes}", 3, 20, 8), data)
-    archive = himawari(s3_server, Grid(139.0, 140.0, -31.0, -30.0, 0.1))
+    whole = ahi.unpacked(ahi.sample(samples), band=3, hectometres=20, segment=8, counts=400)
+    faulty_by_stamp = {
+        "20160708_0800": b"x",
+        "20160708_0810": bz2.compress(whole[:500_000]),  # cut before it was packed
+        "20160708_0820": bz2.compress(whole)[:-60],  # cut afterwards
+        "20160708_0830": whole[:2000],  # cut, and never packed
+    }
+    for stamp, data in faulty_by_stamp.items():
+        put_file(s3_server, ahi.name(stamp, band=3, hectometres=20, segment=8), data)
+
+    archive = himawari(s3_server, IN_SEGMENT_8)
     images = list(archive.read(scenes_from(archive, "2016-07-08 08:00")))
-    assert [(".DAT.bz2 is damaged" in image.reason, image.try_again) for image in images] == [(True, False)] * 4
+
+    assert len(images) == 4
+    for image in images:
+        assert ".DAT.bz2 is damaged" in image.reason
+        assert not image.try_again
