@@ -13,7 +13,7 @@ from satpy.readers.seviri_l1b_native_hdr import hrit_prologue
 from sunfield.errors import SunfieldError
 from sunfield.grid import Grid
 from sunfield.physics.geometry import View
-from tests.imagery.agency import best_shift, land, only_image, scenes_from, source
+from tests.imagery.agency import best_shift, land, only_image, source
 
 SCAN = "2016-04-28 12:30"
 NORTH_SEA = Grid(west=-2.0, east=10.0, south=51.0, north=58.0, step=0.05)

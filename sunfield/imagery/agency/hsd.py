@@ -131,7 +131,7 @@ def _value_of_each_count(header: HsdHeader) -> Floats:
     return _brightness_temperature(counts, header).astype(np.float32)
 
 
-def _reflectance_factor(counts: NDArray[np.float64], header: HsdHeader) -> NDArray[np.float64]:
+def _reflectance_factor(counts: NDArray[np.float64], header: HsdHeader) -> NDArray[np.floating]:
     solar = header.solar_calibration
     if solar.updated_gain or solar.updated_offset:
         radiance = solar.updated_gain * counts + solar.updated_offset
@@ -144,7 +144,7 @@ def _reflectance_factor(counts: NDArray[np.float64], header: HsdHeader) -> NDArr
     return albedo * sun_distance_au(start_seconds) ** 2
 
 
-def _brightness_temperature(counts: NDArray[np.float64], header: HsdHeader) -> NDArray[np.float64]:
+def _brightness_temperature(counts: NDArray[np.float64], header: HsdHeader) -> NDArray[np.floating]:
     """Invert Planck's law at the band's central wavelength, and correct the result for the width of the band."""
     radiance_per_um = header.count_scale.gain * counts + header.count_scale.offset
     radiance_per_m = np.where(radiance_per_um > 0, radiance_per_um * 1e6, np.nan)
