@@ -42,11 +42,20 @@ __all__ = [
     "typical_year",
     "write_weather_file",
 ]
+
+#: The module of each function that is imported on first use. Those not listed are the analysts'.
 _HOMES = {"retrieve": "sunfield.engine.in_memory", "open_images": "sunfield.store.images"}
+_ANALYSTS_HOME = "sunfield.analysts.functions"
 
 
 def __getattr__(name: str) -> Any:
-    """Most functions are imported on first use, so that the command starts quickly."""
+    """Import a public function on first use, so that the command starts quickly."""
     if name not in __all__:
         raise AttributeError(f"module 'sunfield' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES.get(name, "sunfield.analysts.functions")), name)
+    home = importlib.import_module(_HOMES.get(name, _ANALYSTS_HOME))
+    return getattr(home, name)
+
+
+def __dir__() -> list[str]:
+    """List the module's names, with the public ones that have not been imported yet."""
+    return sorted({*globals(), *__all__})

@@ -17,62 +17,87 @@ from sunfield.stations.station import VARIABLES, Station
 #: From the light on the plane to the grid. Each is what would be made, in W, were there no further loss.
 STAGES = ("unshaded", "shaded", "through_glass", "warm", "ac")
 LEAST_YEARS_FOR_P90 = 5
-#: Assumed standard errors of a long mean: of the irradiance, and of the way from there to the yield.
-DATA_ERROR, MODEL_ERROR = 0.03, 0.04
-_NINETY_PERCENT = 1.2816
-_SPELLINGS = {"day": "%Y-%m-%d", "month": "%Y-%m", "year": "%Y"}
+#: The assumed standard error of a long mean of the irradiance.
+DATA_ERROR = 0.03
+#: The assumed standard error of the way from the irradiance to the yield.
+MODEL_ERROR = 0.04
+#: Of a normal distribution, 90 % lies above the mean less this many standard deviations.
+_P90_DEVIATIONS = 1.2816
+#: No time zone is further from UTC, so no change of zone moves a record further into the next period.
+_LARGEST_ZONE_SHIFT = pd.Timedelta(hours=14)
+_PERIOD_FORMATS = {"day": "%Y-%m-%d", "month": "%Y-%m", "year": "%Y"}
 
 
 def power_chain(record: Station, plane: Plane, system: System) -> Station:
-    """The three components, `poa_global`, and the `STAGES`."""
+    """Return the three components and `poa_global` in W/m2, and the `STAGES` in W."""
     poa = on_plane(record, plane)
-    unshaded = on_plane(record, replace(plane, horizon=None)) if plane.horizon else poa
+    unshaded_poa = poa
+    if plane.horizon:
+        unshaded_poa = on_plane(record, replace(plane, horizon=None))
+
     data = record.data[["start", "end", *VARIABLES]].assign(
         poa_global=poa["poa_global"],
-        unshaded=system.kwp * unshaded["poa_global"],
+        unshaded=system.kwp * unshaded_poa["poa_global"],
         shaded=system.kwp * poa["poa_global"],
     )
     return replace(record, data=data.join(power_stages(record, poa, system)))
 
 
 def sums_by(series: Station, step: str) -> pd.DataFrame:
-    """In kWh/m2 and kWh, with the `period`'s name and the `percent` of it that is known.
+    """Sum a series by "day", "month" or "year", in kWh/m2 and kWh.
 
-    A period at either end that the record only touches, as a change of time zone leaves them, is left out.
+    Each row also has the `period`'s name and the `percent` of it that is known. A period at either end that the record
+    only touches, as a change of time zone leaves them, is left out.
     """
     rows = at_step(series, step).data
-    sums = rows.drop(columns=["start", "end", "coverage"]).mul(hours(rows) / 1000, axis=0)
-    names = local(rows["start"], day_offset(series)).strftime(_SPELLINGS[step])
-    sums = sums.assign(period=names, percent=100 * rows["coverage"].clip(0, 1) + 0.0)
-    within = rows["end"].clip(upper=series.data["end"].iloc[-1]) - rows["start"].clip(
-        lower=series.data["start"].iloc[0]
-    )
-    touched = (within <= pd.Timedelta(hours=14)) & sums["ghi"].isna()
-    return sums if touched.all() else sums[~touched]
+    sums = _energies(rows.drop(columns="coverage"))
+    sums["period"] = local(rows["start"], day_offset(series)).strftime(_PERIOD_FORMATS[step])
+    # Adding zero turns -0.0 into 0.0.
+    sums["percent"] = 100 * rows["coverage"].clip(0, 1) + 0.0
+
+    overlap_start = rows["start"].clip(lower=series.data["start"].iloc[0])
+    overlap_end = rows["end"].clip(upper=series.data["end"].iloc[-1])
+    is_only_touched = (overlap_end - overlap_start <= _LARGEST_ZONE_SHIFT) & sums["ghi"].isna()
+    if is_only_touched.all():
+        return sums
+    return sums[~is_only_touched]
 
 
 class Total(NamedTuple):
+    """The energy of each column, in kWh/m2 or kWh, and the time that it stands for."""
+
     sums: pd.Series
     #: Such as "a year" or "in 21 days".
     span: str
 
 
 def total(series: Station, days: pd.DataFrame, months: pd.DataFrame) -> Total:
-    """Of a mean year, if each calendar month is known at least once, or else of what there is."""
-    means = months.drop(columns=["period", "percent"]).groupby(months["period"].str[-2:]).mean().dropna()
-    if len(means) == 12:
-        return Total(means.sum(), "a year")
-    if count := days["ghi"].count():
-        return Total(days.sum(numeric_only=True), f"in {count} day{'s' if count > 1 else ''}")
+    """Return the total of a mean year if each calendar month is known at least once, or else of what there is.
+
+    `days` and `months` are the series' `sums_by` those steps.
+    """
+    calendar_month = months["period"].str[-2:]
+    mean_months = months.drop(columns=["period", "percent"]).groupby(calendar_month).mean().dropna()
+    if len(mean_months) == 12:
+        return Total(mean_months.sum(), "a year")
+
+    whole_days = days["ghi"].count()
+    if whole_days:
+        span = "in 1 day" if whole_days == 1 else f"in {whole_days} days"
+        return Total(days.sum(numeric_only=True), span)
+
     rows = series.data.dropna()
-    return Total(
-        rows.drop(columns=["start", "end"]).mul(hours(rows) / 1000, axis=0).sum(), f"in {hours(rows).sum():.0f} hours"
-    )
+    return Total(_energies(rows).sum(), f"in {hours(rows).sum():.0f} hours")
+
+
+def _energies(rows: pd.DataFrame) -> pd.DataFrame:
+    """Turn mean powers in W into energies in kWh."""
+    return rows.drop(columns=["start", "end"]).mul(hours(rows) / 1000, axis=0)
 
 
 @dataclass(frozen=True)
 class Exceedance:
-    """Of a single year's energy. The errors are shares of `p50`."""
+    """The normal distribution of a single year's energy. Its standard errors are shares of `p50`."""
 
     p50: float
     weather_error: float
@@ -80,14 +105,19 @@ class Exceedance:
 
     @classmethod
     def of(cls, years: pd.Series) -> "Exceedance":
-        # The mean of a few years is itself uncertain.
-        spread = years.std() / years.mean() * np.sqrt(1 + 1 / len(years))
-        return cls(years.mean(), spread, float(np.hypot(DATA_ERROR, MODEL_ERROR)))
+        """Estimate the distribution from the energies of whole years."""
+        # The root allows for the uncertainty of the mean of a few years.
+        weather_error = years.std() / years.mean() * np.sqrt(1 + 1 / len(years))
+        data_error = float(np.hypot(DATA_ERROR, MODEL_ERROR))
+        return cls(p50=years.mean(), weather_error=weather_error, data_error=data_error)
 
     @property
     def p90_of_weather(self) -> float:
-        return self.p50 * (1 - _NINETY_PERCENT * self.weather_error)
+        """The energy that nine years in ten exceed, were the data and the model exact."""
+        return self.p50 * (1 - _P90_DEVIATIONS * self.weather_error)
 
     @property
     def p90(self) -> float:
-        return self.p50 * (1 - _NINETY_PERCENT * float(np.hypot(self.weather_error, self.data_error)))
+        """The energy that a year exceeds with a chance of 90 %, given all the errors."""
+        error = float(np.hypot(self.weather_error, self.data_error))
+        return self.p50 * (1 - _P90_DEVIATIONS * error)

@@ -7,109 +7,161 @@ import pandas as pd
 
 from sunfield.errors import SunfieldError
 from sunfield.site.local_time import day_offset, local
+from sunfield.site.step import parse_step
 from sunfield.stations.station import WEATHER, Station
-from sunfield.sun import unix_seconds
+from sunfield.sun import Values, unix_seconds
 from sunfield.validation.matching import MIN_COVERAGE, integrate, interval_means
 
-_CALENDAR_STEPS = {"hour": "h", "day": "D", "month": "M", "year": "Y"}
 _SHORTEST_GAP_ROW = pd.Timedelta(minutes=5)
 _MOST_GAP_YEARS = 20
-#: These go on through the night.
+_SECONDS_PER_DAY = 86400
+#: A row with a lower sun does not count as a gap in the daylight.
+_LEAST_DAYLIGHT_COS_ZENITH = 0.02
+#: A period with less clear-sky energy than this is night, and lacks nothing.
+_LEAST_POSSIBLE_J_M2 = 1
+#: These columns go on through the night, so their means are weighted by time and not by the clear sky.
 _ROUND_THE_CLOCK = (*WEATHER, "temp_sky")
 
 
 def middles(rows: pd.DataFrame) -> pd.DatetimeIndex:
+    """Return the time halfway between each row's `start` and `end`."""
     return pd.DatetimeIndex(rows["start"] + (rows["end"] - rows["start"]) / 2)
 
 
 def hours(rows: pd.DataFrame) -> pd.Series:
+    """Return each row's length in hours."""
     return (rows["end"] - rows["start"]) / pd.Timedelta(hours=1)
 
 
+def rows_between(edges: pd.DatetimeIndex) -> pd.DataFrame:
+    """Return a row of `start` and `end` for each two neighbouring edges."""
+    return pd.DataFrame({"start": edges[:-1], "end": edges[1:]})
+
+
 def with_gap_rows(station: Station, first: pd.Timestamp, last: pd.Timestamp) -> Station:
-    """With empty rows wherever there are none from `first` to `last`."""
-    data, step_s = station.data, max(station.interval, _SHORTEST_GAP_ROW).total_seconds()
-    opens = np.r_[first.timestamp(), unix_seconds(data["end"])]
-    closes = np.r_[unix_seconds(data["start"]), last.timestamp()]
-    if (closes - opens).clip(0).sum() > _MOST_GAP_YEARS * 365.25 * 86400:
-        ends = (f"{pd.Timestamp(each[np.argmax(closes - opens)], unit='s'):%Y-%m-%d}" for each in (opens, closes))
-        raise SunfieldError(
-            f"{station.name} has nothing from {' to '.join(ends)}, and gaps may add up to {_MOST_GAP_YEARS} years. "
-            "Look for a stray date, or choose days with --start and --end."
-        )
-    gaps = [
-        np.r_[np.arange(a, b, step_s), b] for a, b in zip(opens[opens < closes], closes[opens < closes], strict=True)
-    ]
-    if not gaps:
+    """Return the station with empty rows wherever it has none from `first` to `last`."""
+    data = station.data
+
+    # A gap may lie before the first row, between any two, and after the last.
+    gap_starts_s = np.r_[first.timestamp(), unix_seconds(data["end"])]
+    gap_ends_s = np.r_[unix_seconds(data["start"]), last.timestamp()]
+    is_gap = gap_starts_s < gap_ends_s
+    if not is_gap.any():
         return station
-    edges = {"start": [gap[:-1] for gap in gaps], "end": [gap[1:] for gap in gaps]}
-    rows = pd.DataFrame(
-        {name: pd.to_datetime(np.concatenate(each), unit="s", utc=True) for name, each in edges.items()}
+    gap_starts_s = gap_starts_s[is_gap]
+    gap_ends_s = gap_ends_s[is_gap]
+    _check_total_gap(station.name, gap_starts_s, gap_ends_s)
+
+    step_s = max(station.interval, _SHORTEST_GAP_ROW).total_seconds()
+    row_starts_s = []
+    row_ends_s = []
+    for start_s, end_s in zip(gap_starts_s, gap_ends_s, strict=True):
+        edges_s = np.r_[np.arange(start_s, end_s, step_s), end_s]
+        row_starts_s.append(edges_s[:-1])
+        row_ends_s.append(edges_s[1:])
+
+    empty_rows = pd.DataFrame(
+        {
+            "start": pd.to_datetime(np.concatenate(row_starts_s), unit="s", utc=True),
+            "end": pd.to_datetime(np.concatenate(row_ends_s), unit="s", utc=True),
+        }
     )
-    return replace(station, data=pd.concat([data, rows]).sort_values("start", ignore_index=True))
+    return replace(station, data=pd.concat([data, empty_rows]).sort_values("start", ignore_index=True))
+
+
+def _check_total_gap(station_name: str, starts_s: Values, ends_s: Values) -> None:
+    lengths_s = ends_s - starts_s
+    if lengths_s.sum() <= _MOST_GAP_YEARS * 365.25 * _SECONDS_PER_DAY:
+        return
+
+    longest = np.argmax(lengths_s)
+    start = pd.Timestamp(starts_s[longest], unit="s")
+    end = pd.Timestamp(ends_s[longest], unit="s")
+    raise SunfieldError(
+        f"{station_name} has nothing from {start:%Y-%m-%d} to {end:%Y-%m-%d}, and gaps may add up to "
+        f"{_MOST_GAP_YEARS} years. Look for a stray date, or choose days with --start and --end."
+    )
 
 
 def means_over(station: Station, periods: pd.DataFrame) -> pd.DataFrame:
-    """The mean of each column over each of `periods`, with `coverage` and the `potential` of a generic clear sky.
+    """Average each column over each period, allowing for gaps.
 
     Coverage is the share of the clear-sky energy for which there is a value. The rest is taken to have the same
     clear-sky index, and below `MIN_COVERAGE` the mean is NaN.
-    """
-    start, end = pd.DatetimeIndex(periods["start"]), pd.DatetimeIndex(periods["end"])
-    whole = with_gap_rows(station, start.min(), end.max())
-    data, clear, length_s = whole.data, whole.sun.clear_sky["ghi"], unix_seconds(end) - unix_seconds(start)
 
-    def energy(values: pd.Series) -> np.ndarray:
+    Parameters
+    ----------
+    station : Station
+        The rows to average.
+    periods : DataFrame
+        `start` and `end`, in UTC.
+
+    Returns
+    -------
+    DataFrame
+        For each period: `start`, `end`, the station's columns, `coverage` from 0 to 1 (that of the worst column), and
+        `potential`, the mean GHI of a generic clear sky in W/m2.
+    """
+    start = pd.DatetimeIndex(periods["start"])
+    end = pd.DatetimeIndex(periods["end"])
+    length_s = unix_seconds(end) - unix_seconds(start)
+
+    whole = with_gap_rows(station, start.min(), end.max())
+    data = whole.data
+    clear_ghi = whole.sun.clear_sky["ghi"]
+
+    def integral(values: pd.Series) -> np.ndarray:
         return integrate(data[["start", "end"]].assign(values=values), "values", start, end)[0]
 
-    possible, means, shares = energy(clear), {}, []
+    possible = integral(clear_ghi)
+    means = {}
+    coverages = []
     for name in data.columns.drop(["start", "end"]):
         if name in _ROUND_THE_CLOCK:
             means[name] = interval_means(data, start, end, MIN_COVERAGE, [name])[name].to_numpy()
             continue
-        lost = energy(clear.where(data[name].isna(), 0))
-        shares.append(1 - np.divide(lost, possible, out=np.zeros_like(lost), where=possible > 1))
-        means[name] = energy(data[name]) / length_s / np.where(shares[-1] >= MIN_COVERAGE, shares[-1], np.nan)
-    means |= {"coverage": np.min(shares, axis=0), "potential": possible / length_s}
-    return pd.concat([periods[["start", "end"]], pd.DataFrame(means, periods.index)], axis=1)
+
+        lost = integral(clear_ghi.where(data[name].isna(), 0))
+        lost_share = np.divide(lost, possible, out=np.zeros_like(lost), where=possible > _LEAST_POSSIBLE_J_M2)
+        coverage = 1 - lost_share
+        coverages.append(coverage)
+        means[name] = integral(data[name]) / length_s / np.where(coverage >= MIN_COVERAGE, coverage, np.nan)
+
+    means["coverage"] = np.min(coverages, axis=0)
+    means["potential"] = possible / length_s
+    return pd.concat([periods[["start", "end"]], pd.DataFrame(means, index=periods.index)], axis=1)
 
 
 def periods_of(station: Station, step: str) -> pd.DataFrame:
-    """The periods that hold the record. `step` is hour, day, month, year, or a length such as 30min."""
-    first, last = local(middles(station.data.iloc[[0, -1]]), day_offset(station))
-    if frequency := _CALENDAR_STEPS.get(step.lower().replace("daily", "day").removesuffix("ly")):
-        edges = pd.period_range(first, pd.Period(last, frequency) + 1, freq=frequency).to_timestamp()
-    else:
-        try:
-            length = pd.Timedelta(step)
-        except ValueError:
-            length = pd.Timedelta(0)
-        if not pd.Timedelta(minutes=1) <= length <= pd.Timedelta(days=1):
-            raise SunfieldError(f'"{step}" is no step. Choose {", ".join(_CALENDAR_STEPS)}, or a length such as 30min.')
-        edges = pd.date_range(first.floor(length), last.floor(length) + length, freq=length)
-    if edges[1] - edges[0] < station.interval:
+    """Return the `start` and `end` of the periods that hold the record. `parse_step` says what a step may be."""
+    offset = day_offset(station)
+    first, last = local(middles(station.data.iloc[[0, -1]]), offset)
+    local_edges = parse_step(step).edges(first, last)
+
+    if local_edges[1] - local_edges[0] < station.interval:
         minutes = station.interval.total_seconds() / 60
         raise SunfieldError(f'The source has a step of {minutes:g} min, so "{step}" is too fine. Choose a longer one.')
-    edges = (edges - day_offset(station)).tz_localize("UTC")
-    return pd.DataFrame({"start": edges[:-1], "end": edges[1:]})
+    return rows_between((local_edges - offset).tz_localize("UTC"))
 
 
 def at_step(station: Station, step: str | None) -> Station:
+    """Return the station's means at that step, with their `coverage`. Without a step, return it as it is."""
     if step is None:
         return station
-    return replace(station, data=means_over(station, periods_of(station, step)).drop(columns="potential"))
+    means = means_over(station, periods_of(station, step))
+    return replace(station, data=means.drop(columns="potential"))
 
 
 def filled_from_days_around(values: pd.DataFrame, times: pd.DatetimeIndex) -> pd.DataFrame:
-    """Each gap takes the values of the same time of day, before and after."""
-    return values.groupby(times.time).transform(lambda each: each.interpolate(limit_direction="both"))
+    """Fill each gap from the values at the same time of day, before and after it."""
+    return values.groupby(times.time).transform(lambda same_time: same_time.interpolate(limit_direction="both"))
 
 
 def gap_note(station: Station) -> str | None:
-    """A sentence on the daylight for which there is no GHI, if there is any."""
-    first, last = station.data["start"].iloc[0], station.data["end"].iloc[-1]
-    whole = with_gap_rows(station, first, last)
-    lost = whole.data[whole.data["ghi"].isna() & (whole.sun.mean_cos_zenith > 0.02)]
+    """Return a sentence on the daylight for which there is no GHI, if there is any."""
+    whole = with_gap_rows(station, first=station.data["start"].iloc[0], last=station.data["end"].iloc[-1])
+    is_day = whole.sun.mean_cos_zenith > _LEAST_DAYLIGHT_COS_ZENITH
+    lost = whole.data[whole.data["ghi"].isna() & is_day]
     if lost.empty:
         return None
     return (

@@ -1,8 +1,12 @@
-"""What a spectrum in 32 bands is worth to a cell or a leaf (Behrendt 2011, eqs. 2.1-2.10)."""
+"""What a spectrum in 32 bands is worth to a cell or a leaf (Behrendt 2011, eqs. 2.1-2.10).
+
+A spectrum is an array of W/m2 whose first axis is the band. An index of it is NaN where there is no light.
+"""
 
 import functools
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +15,7 @@ import pvlib
 from sunfield.atmosphere.fitting import band_weights
 from sunfield.atmosphere.tables import BAND_EDGES_NM
 from sunfield.errors import SunfieldError
+from sunfield.site.paths import expanded_path
 from sunfield.sun import Values
 from sunfield.tables import units
 from sunfield.tables.kinds import Column, Kind
@@ -20,71 +25,103 @@ from sunfield.tables.table import open_table
 RESPONSES = Kind(
     "response",
     {
-        "wavelength": Column("nm lambda", units.WAVELENGTH, (100, 5000)),
-        "response": Column("sr spectralresponse", units.RESPONSE, (-1, 1e6)),
+        "wavelength": Column("nm lambda", quantity=units.WAVELENGTH, limits=(100, 5000)),
+        "response": Column("sr spectralresponse", quantity=units.RESPONSE, limits=(-1, 1e6)),
     },
-    (("wavelength",), ("response",)),
+    required=(("wavelength",), ("response",)),
 )
 
 #: The useful range of each technology, in nm.
 TECHNOLOGIES = {"c-Si": (300, 1100), "a-Si": (350, 800), "CdTe": (350, 900), "CIGS": (350, 1150)}
 PAR_NM = (400, 700)
+#: The useful fraction is a share of the light in this range.
+_BROADBAND_NM = (300, 3000)
+#: A measured curve is useful where it is above this share of its peak.
+_LEAST_USEFUL_SHARE = 0.01
+#: A photon's energy times its wavelength.
 _EV_NM = 1239.842
+#: This keeps a division finite in a band that the standard spectrum does not reach.
+_LEAST_BAND_W_M2 = 1e-12
+
+
+class _StandardSpectrum(NamedTuple):
+    """The global spectrum of ASTM G173."""
+
+    wavelength_nm: Values
+    #: What each wavelength adds to each band, as (band, wavelength).
+    parts_w_m2: Values
 
 
 @functools.cache
-def _standard() -> tuple[Values, Values]:
-    """The wavelengths of ASTM G173's global spectrum, and each one's W/m2 in each band."""
+def _standard_spectrum() -> _StandardSpectrum:
     spectrum = pvlib.spectrum.get_reference_spectra()["global"]
-    nm = spectrum.index.to_numpy()
-    return nm, band_weights(nm, BAND_EDGES_NM) * spectrum.to_numpy()
+    wavelength_nm = spectrum.index.to_numpy()
+    parts_w_m2 = band_weights(wavelength_nm, BAND_EDGES_NM) * spectrum.to_numpy()
+    return _StandardSpectrum(wavelength_nm=wavelength_nm, parts_w_m2=parts_w_m2)
 
 
 def reference_bands() -> Values:
-    return _standard()[1].sum(axis=1)
-
-
-def _in_bands(curve: Values) -> Values:
-    """Within a band, the light is taken to have the standard spectrum's shape."""
-    return _standard()[1] @ curve / reference_bands().clip(1e-12)
+    """Return the standard spectrum's W/m2 in each band."""
+    return _standard_spectrum().parts_w_m2.sum(axis=1)
 
 
 def share_within(bands: Values, low_nm: float, high_nm: float) -> Values:
-    nm = _standard()[0]
-    return _mean(bands, _in_bands(((nm >= low_nm) & (nm <= high_nm)).astype(float)))
+    """Return the share of a spectrum's energy between two wavelengths."""
+    is_within = _is_within(low_nm, high_nm)
+    return _mean_over_spectrum(bands, _band_means(is_within.astype(float)))
 
 
 def average_photon_energy_ev(bands: Values) -> Values:
-    """Over 280 to 4000 nm."""
-    return _EV_NM / _mean(bands, _in_bands(_standard()[0]))
+    """Return a spectrum's energy over its number of photons, from 280 to 4000 nm."""
+    mean_wavelength_nm = _mean_over_spectrum(bands, _band_means(_standard_spectrum().wavelength_nm))
+    return _EV_NM / mean_wavelength_nm
 
 
 @dataclass(frozen=True)
 class Response:
+    """A PV cell's spectral response: its mean in each band, on any scale, and the range in which it is useful."""
+
     by_band: Values
     useful_nm: tuple[float, float]
 
     @classmethod
     def named(cls, name: str, options: ReadOptions | None = None) -> "Response":
-        """A technology, or a table of `wavelength` in nm and `response` in A/W or any multiple of it."""
-        nm = _standard()[0]
-        if known := next((each for each in TECHNOLOGIES if each.lower() == name.lower()), None):
-            low, high = TECHNOLOGIES[known]
-            ideal = nm * ((nm >= low) & (nm <= high))
-            measured = pvlib.spectrum.get_example_spectral_response(nm).to_numpy() if known == "c-Si" else ideal
-            return cls(_in_bands(measured), (low, high))
-        if not Path(name).is_file():
+        """Return a technology's response, or read a table of `wavelength` in nm and `response` in A/W or a multiple."""
+        for technology in TECHNOLOGIES:
+            if technology.lower() == name.lower():
+                return cls.of_technology(technology)
+
+        path = expanded_path(name)
+        if not path.is_file():
             raise SunfieldError(f'"{name}" is neither a file nor one of {", ".join(TECHNOLOGIES)}.')
-        curve = _read_curve(Path(name), options)
-        useful = curve.index[curve > 0.01 * curve.max()]
-        return cls(_in_bands(np.interp(nm, curve.index, curve, left=0, right=0)), (useful[0], useful[-1]))
+        return cls.of_curve(_read_curve(path, options))
+
+    @classmethod
+    def of_technology(cls, technology: str) -> "Response":
+        """Return pvlib's measured curve for c-Si, and for the other `TECHNOLOGIES` that of an ideal cell."""
+        wavelength_nm = _standard_spectrum().wavelength_nm
+        useful_nm = TECHNOLOGIES[technology]
+        if technology == "c-Si":
+            curve = pvlib.spectrum.get_example_spectral_response(wavelength_nm).to_numpy()
+        else:
+            # Each photon gives one electron, so the current for a watt grows with the wavelength.
+            curve = wavelength_nm * _is_within(*useful_nm)
+        return cls(by_band=_band_means(curve), useful_nm=useful_nm)
+
+    @classmethod
+    def of_curve(cls, curve: pd.Series) -> "Response":
+        """Return the response that a curve gives, indexed by rising wavelength in nm. Beyond its ends it is 0."""
+        resampled = np.interp(_standard_spectrum().wavelength_nm, curve.index, curve, left=0, right=0)
+        useful_nm = curve.index[curve > _LEAST_USEFUL_SHARE * curve.max()]
+        return cls(by_band=_band_means(resampled), useful_nm=(useful_nm[0], useful_nm[-1]))
 
     def mismatch(self, bands: Values) -> Values:
-        """Above 1, the light is worth more than the standard spectrum."""
-        return _mean(bands, self.by_band) / _mean(reference_bands(), self.by_band)
+        """Return the current that a watt of this light gives, over that from a watt of the standard spectrum."""
+        return _mean_over_spectrum(bands, self.by_band) / _mean_over_spectrum(reference_bands(), self.by_band)
 
     def useful_fraction(self, bands: Values) -> Values:
-        return share_within(bands, *self.useful_nm) / share_within(bands, 300, 3000)
+        """Return the energy within `useful_nm`, as a share of that from 300 to 3000 nm."""
+        return share_within(bands, *self.useful_nm) / share_within(bands, *_BROADBAND_NM)
 
 
 def _read_curve(path: Path, options: ReadOptions | None) -> pd.Series:
@@ -95,6 +132,17 @@ def _read_curve(path: Path, options: ReadOptions | None) -> pd.Series:
     return points.groupby("wavelength")["response"].mean().clip(lower=0)
 
 
-def _mean(bands: Values, weights: Values) -> Values:
+def _is_within(low_nm: float, high_nm: float) -> np.ndarray:
+    wavelength_nm = _standard_spectrum().wavelength_nm
+    return (wavelength_nm >= low_nm) & (wavelength_nm <= high_nm)
+
+
+def _band_means(curve: Values) -> Values:
+    """Average a curve over each band, within which the light is taken to have the standard spectrum's shape."""
+    return _standard_spectrum().parts_w_m2 @ curve / reference_bands().clip(_LEAST_BAND_W_M2)
+
+
+def _mean_over_spectrum(bands: Values, by_band: Values) -> Values:
+    """Average a quantity over the bands, weighted by their energy."""
     total = bands.sum(axis=0)
-    return weights @ bands / np.where(total > 0, total, np.nan)
+    return by_band @ bands / np.where(total > 0, total, np.nan)

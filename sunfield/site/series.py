@@ -11,24 +11,38 @@ from sunfield.site.system import System
 from sunfield.site.transposition import on_plane
 from sunfield.stations.station import VARIABLES, Station
 
+_LEADING_COLUMNS = ["start", "end", *VARIABLES]
+
 
 def series_of(
     record: Station, plane: Plane, system: System | None = None, step: str | None = None, sky_model: str | None = None
 ) -> Station:
-    poa, notes = on_plane(record, plane), record.notes
-    added = poa.drop(columns="effective_irradiance")
+    """Return the record with `poa_*` in W/m2, averaged to `step`.
+
+    A `system` adds `pv_power` in W. A `sky_model` adds the columns of `with_sky`.
+    """
+    poa = on_plane(record, plane)
+    modelled = poa.drop(columns="effective_irradiance")
+    notes = record.notes
     if system:
-        added["pv_power"] = power_stages(record, poa, system)["ac"]
+        modelled["pv_power"] = power_stages(record, poa, system)["ac"]
         notes += tuple(stand_in_notes(record, "temp_air", "wind_speed"))
-    leading = ["start", "end", *VARIABLES]
-    series = replace(record, data=record.data[leading].join(added).join(record.data.drop(columns=leading)), notes=notes)
-    return at_step(with_sky(series, sky_model) if sky_model else series, step)
+
+    weather = record.data.drop(columns=_LEADING_COLUMNS)
+    data = record.data[_LEADING_COLUMNS].join(modelled).join(weather)
+    series = replace(record, data=data, notes=notes)
+    if sky_model:
+        series = with_sky(series, sky_model)
+    return at_step(series, step)
 
 
 def as_sums(series: Station) -> Station:
-    """Each mean power becomes its row's energy, under a name that carries the unit."""
+    """Turn each mean power into its row's energy, under a name that carries the unit."""
     data = series.data.copy()
-    names = {name: f"{name}_kwh_m2" for name in data if name in VARIABLES or name.startswith("poa_")}
-    names |= {"pv_power": "pv_kwh"} if "pv_power" in data else {}
-    data[list(names)] = data[list(names)].mul(hours(data) / 1000, axis=0)
-    return replace(series, data=data.rename(columns=names))
+    new_names = {name: f"{name}_kwh_m2" for name in data if name in VARIABLES or name.startswith("poa_")}
+    if "pv_power" in data:
+        new_names["pv_power"] = "pv_kwh"
+
+    powers = list(new_names)
+    data[powers] = data[powers].mul(hours(data) / 1000, axis=0)
+    return replace(series, data=data.rename(columns=new_names))

@@ -1,11 +1,12 @@
 """A table of sites, or of a fleet's PV systems."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 import pandas as pd
 
 from sunfield.errors import SunfieldError
+from sunfield.site.paths import expanded_path
 from sunfield.site.plane import Plane
 from sunfield.site.system import System
 from sunfield.stations.series import Site
@@ -17,20 +18,43 @@ from sunfield.tables.table import Table, open_table
 
 _COLUMNS = POSITION | {
     "name": Column("site system id station plant sitename systemname plantname systemid"),
-    "tilt": Column("slope surfacetilt inclination arraytilt neigung", units.ANGLE, (0, 90), "tilt|incl|pitch"),
-    "azimuth": Column("surfaceazimuth orientation arrayazimuth", units.AZIMUTH, (0, 360), "azim|orient|aspect"),
+    "tilt": Column(
+        "slope surfacetilt inclination arraytilt neigung",
+        quantity=units.ANGLE,
+        limits=(0, 90),
+        resembles="tilt|incl|pitch",
+    ),
+    "azimuth": Column(
+        "surfaceazimuth orientation arrayazimuth",
+        quantity=units.AZIMUTH,
+        limits=(0, 360),
+        resembles="azim|orient|aspect",
+    ),
     "tracking": Column("tracker arraytype", resembles="track|axis|mount"),
-    "max_angle": Column("rotationlimit limit trackerlimit maxrotation", units.ANGLE, (0, 90), "limit|rotation"),
-    "ground_cover": Column("gcr groundcoverratio groundcoverageratio", units.SHARE, (0.01, 1), "cover"),
+    "max_angle": Column(
+        "rotationlimit limit trackerlimit maxrotation",
+        quantity=units.ANGLE,
+        limits=(0, 90),
+        resembles="limit|rotation",
+    ),
+    "ground_cover": Column(
+        "gcr groundcoverratio groundcoverageratio",
+        quantity=units.SHARE,
+        limits=(0.01, 1),
+        resembles="cover",
+    ),
     "backtrack": Column("backtracking"),
     "kwp": Column(
         "capacity size peakpower wp mwp systemsize systemcapacity dccapacity installedcapacity nominalpower",
-        *(units.PEAK_POWER, (0.001, 1e7), "capac|peak|size|power"),
+        quantity=units.PEAK_POWER,
+        limits=(0.001, 1e7),
+        resembles="capac|peak|size|power",
     ),
 }
-FLEET = Kind("fleet", _COLUMNS, (("latitude",), ("longitude",)))
+FLEET = Kind("fleet", _COLUMNS, required=(("latitude",), ("longitude",)))
+_PLANE_FIELDS = {field.name for field in fields(Plane)}
 _YES = r"true|yes|y|1|ja|x|(1|one|single).?axis.*|tracker|tracking|hsat"
-_NO = r"|false|no|n|0|nein|none|fixed.*"
+_NO_OR_EMPTY = r"|false|no|n|0|nein|none|fixed.*"
 
 
 @dataclass(frozen=True)
@@ -42,43 +66,52 @@ class Installation:
     kwp: float | None
 
     def plane(self, default: Plane) -> Plane:
+        """Return the default plane, changed by what the row gives."""
         return replace(default, **self.given)  # type: ignore[arg-type]
 
     def system(self, default: System | None) -> System | None:
-        """Of its own size, if a system is asked for at all. The inverter keeps its proportion."""
-        if not (default and self.kwp):
+        """Return the default system, if there is one, at the row's own size. The inverter keeps its proportion."""
+        if default is None or not self.kwp:
             return default
-        inverter_kw = default.inverter_kw and default.inverter_kw * self.kwp / default.kwp
+
+        inverter_kw = default.inverter_kw
+        if inverter_kw is not None:
+            inverter_kw = inverter_kw * self.kwp / default.kwp
         return replace(default, kwp=self.kwp, inverter_kw=inverter_kw)
 
 
 def read_installations(path: Path, options: ReadOptions | None = None) -> list[Installation]:
-    with open_table(path, FLEET, options) as table:
-        rows = table.numbers(complete=("latitude", "longitude")).reindex(columns=list(_COLUMNS)).astype(object)
+    """Read a table of sites. Each needs a position; one without a name is called "site 1", "site 2" and so on."""
+    with open_table(expanded_path(path), FLEET, options) as table:
+        numbers = table.numbers(complete=("latitude", "longitude"))
+        rows = numbers.reindex(columns=list(_COLUMNS)).astype(object)
         for key in ("tracking", "backtrack"):
-            rows[key] = _yes_or_no(table, key)
-        unnamed = pd.Series([f"site {number + 1}" for number in range(len(rows))], rows.index)
-        rows["name"] = table.cells.get("name", unnamed).replace("", None).fillna(unnamed)
-        if (repeated := rows["name"][rows["name"].map(units.fold).duplicated()]).size:
-            raise SunfieldError(f'line {repeated.index[0]} repeats the name "{repeated.iloc[0]}". Give each its own.')
-    return [
-        Installation(
-            Site(row["name"], row["latitude"], row["longitude"], row.get("altitude")),
-            {key: value for key, value in row.items() if key in vars(Plane())},
-            row.get("kwp"),
-        )
-        for row in (each.dropna() for _, each in rows.iterrows())
-    ]
+            if key in table:
+                rows[key] = _yes_or_no(table, key)
+        rows["name"] = _distinct_names(table, rows.index)
+
+    return [_installation(row.dropna()) for _, row in rows.iterrows()]
 
 
-def _yes_or_no(table: Table, key: str) -> pd.Series | None:
-    """Empty cells are NaN."""
-    if key not in table:
-        return None
+def _installation(row: pd.Series) -> Installation:
+    site = Site(name=row["name"], latitude=row["latitude"], longitude=row["longitude"], altitude_m=row.get("altitude"))
+    given = {key: value for key, value in row.items() if key in _PLANE_FIELDS}
+    return Installation(site=site, given=given, kwp=row.get("kwp"))
+
+
+def _distinct_names(table: Table, lines: pd.Index) -> pd.Series:
+    numbered = pd.Series([f"site {number + 1}" for number in range(len(lines))], index=lines)
+    names = table.cells.get("name", numbered).replace("", None).fillna(numbered)
+
+    repeated = names[names.map(units.fold).duplicated()]
+    if not repeated.empty:
+        raise SunfieldError(f'line {repeated.index[0]} repeats the name "{repeated.iloc[0]}". Give each its own.')
+    return names
+
+
+def _yes_or_no(table: Table, key: str) -> pd.Series:
+    """Read a column as True and False, with NaN for an empty cell."""
     words = table.names(key)
-    reject(
-        table.cells[key],
-        ~words.str.fullmatch(f"{_YES}|{_NO}"),
-        "is not understood. Write yes or no; a tracker has one axis.",
-    )
+    is_understood = words.str.fullmatch(f"{_YES}|{_NO_OR_EMPTY}")
+    reject(table.cells[key], ~is_understood, "is not understood. Write yes or no; a tracker has one axis.")
     return words.str.fullmatch(_YES).astype(object).where(words != "")

@@ -1,16 +1,17 @@
 """Irradiance on a plane. The sun moves within a row, so each row is spread over it as a clear sky would be."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pvlib
 
 from sunfield.site.horizon import Horizon
 from sunfield.site.horizon_files import read_horizon
 from sunfield.site.plane import Plane
 from sunfield.site.services import PVGIS, is_named, pvgis_horizon
+from sunfield.site.sky import SunlitInstants
 from sunfield.stations.station import VARIABLES, Station
 from sunfield.sun import Values
 from sunfield.tables.options import ReadOptions
@@ -18,142 +19,104 @@ from sunfield.tables.options import ReadOptions
 _USUAL_ALBEDO = 0.2
 #: Martin and Ruiz's value for the sky at ordinary tilts.
 _DIFFUSE_THROUGH_GLASS = 0.955
-_ORIENTATION_SAMPLES = 12_000
-
-
-@dataclass(frozen=True)
-class Sky:
-    """The sunlit instants of a record, each with the `row` that it belongs to."""
-
-    row: np.ndarray
-    zenith: Values
-    azimuth: Values
-    ghi: Values
-    dni: Values
-    dhi: Values
-    normal_w_m2: Values
-
-    @classmethod
-    def of(cls, station: Station) -> "Sky":
-        cos_zenith, azimuth = station.sun.position
-        is_lit = (cos_zenith > 0) & station.data[list(VARIABLES)].notna().all(axis=1).to_numpy()[:, None]
-        row, mu = np.nonzero(is_lit)[0], cos_zenith[is_lit]
-        clear = pvlib.clearsky.simplified_solis(np.degrees(np.arcsin(mu)))
-        spread = []
-        for name in VARIABLES:
-            shape = clear[name] + 1e-9
-            spread.append(station.data[name].to_numpy()[row] * shape * is_lit.shape[1] / np.bincount(row, shape)[row])
-        normal = station.sun.normal_w_m2[row]
-        return cls(
-            row, np.degrees(np.arccos(mu)), azimuth[is_lit], spread[0], spread[1].clip(0, normal), spread[2], normal
-        )
-
-    def sampled(self, count: int) -> "Sky":
-        chosen = np.random.default_rng(0).permutation(len(self.row))[:count]
-        return Sky(*(getattr(self, field.name)[chosen] for field in fields(self)))
-
-    def on(self, plane: Plane, latitude: float, horizon: Horizon | None) -> dict[str, Values]:
-        """The beam, what glass passes of it, the sky's light, and the share of the view that is ground."""
-        tilt, azimuth, hidden_share = self._orientation(plane, latitude, horizon)
-        angles = (tilt, azimuth, self.zenith, self.azimuth)
-        incidence = pvlib.irradiance.aoi(*angles)
-        beam, circumsolar = self.dni * np.cos(np.radians(incidence)).clip(0), 0.0
-        if plane.model == "perez":
-            air_mass = pvlib.atmosphere.get_relative_airmass(self.zenith)
-            inputs = (self.dhi.clip(1e-6), self.dni, self.normal_w_m2, self.zenith, self.azimuth, air_mass)
-            sky, _, circumsolar, _ = pvlib.irradiance.perez(tilt, azimuth, *inputs, return_components=True).values()
-        elif plane.model == "klucher" and np.any(tilt):
-            sky = pvlib.irradiance.klucher(
-                tilt, azimuth, self.dhi, np.maximum(self.ghi, self.dhi).clip(1e-6), *angles[2:]
-            )
-        else:
-            sky = pvlib.irradiance.isotropic(tilt, self.dhi)
-        if plane.tracking and not plane.backtrack:
-            beam = beam * (1 - self._shaded_by_rows(plane, latitude))
-        if horizon:
-            in_sun = ~horizon.hides(self.zenith, self.azimuth)
-            beam, sky = beam * in_sun, (circumsolar * in_sun + (sky - circumsolar) * (1 - hidden_share)).clip(0)
-        ground = pvlib.irradiance.get_ground_diffuse(tilt, self.ghi, 1.0)
-        return {"beam": beam, "through_glass": beam * pvlib.iam.martin_ruiz(incidence), "sky": sky, "ground": ground}
-
-    def _shaded_by_rows(self, plane: Plane, latitude: float) -> Values:
-        """The share of a row in its neighbour's shadow, if both follow the sun as far as they can."""
-        sun, axis = (self.zenith, self.azimuth), plane.azimuth_at(latitude)
-        ideal = pvlib.shading.projected_solar_zenith_angle(*sun, plane.tilt, axis)
-        rotation = np.clip(ideal, -plane.max_angle, plane.max_angle)
-        return pvlib.shading.shaded_fraction1d(
-            *sun, axis, rotation, collector_width=plane.ground_cover, pitch=1, axis_tilt=plane.tilt
-        )
-
-    def _orientation(self, plane: Plane, latitude: float, horizon: Horizon | None) -> tuple:
-        tilt, azimuth = plane.tilt, plane.azimuth_at(latitude)
-        if not plane.tracking:
-            return tilt, azimuth, horizon.hidden_sky_share(tilt, azimuth) if horizon else 0.0
-        turned = pvlib.tracking.singleaxis(
-            self.zenith, self.azimuth, tilt, azimuth, plane.max_angle, plane.backtrack, plane.ground_cover
-        )
-        rotation, nodes = np.nan_to_num(turned["tracker_theta"]), np.linspace(-1, 1, 24) * max(plane.max_angle, 1)
-        surface, at_nodes = (pvlib.tracking.calc_surface_orientation(each, tilt, azimuth) for each in (rotation, nodes))
-        planes = zip(at_nodes["surface_tilt"], at_nodes["surface_azimuth"], strict=True)
-        shares = [horizon.hidden_sky_share(*each) if horizon else 0.0 for each in planes]
-        return surface["surface_tilt"], surface["surface_azimuth"], np.interp(rotation, nodes, shares)
+_MAP_INSTANTS = 12_000
+_MAP_TILTS_DEG = np.arange(0, 91, 5)
+_MAP_AZIMUTHS_DEG = np.arange(0, 361, 15)
 
 
 def horizon_of(plane: Plane, station: Station, options: ReadOptions | None = None) -> Horizon | None:
+    """Return the plane's horizon at the station, reading or fetching it if the plane only names it."""
+    if not plane.horizon:
+        return None
     if isinstance(plane.horizon, Horizon):
         return plane.horizon
     if is_named(PVGIS, plane.horizon):
         return pvgis_horizon(station)
-    return read_horizon(Path(plane.horizon), plane.height_m, station.latitude, options) if plane.horizon else None
+    return read_horizon(
+        Path(plane.horizon), receiver_height_m=plane.height_m, latitude=station.latitude, options=options
+    )
 
 
 def with_horizon(plane: Plane, station: Station, options: ReadOptions) -> Plane:
-    """With its horizon read once, by those options. The terrain's differs from site to site, and is left for each."""
+    """Return the plane with its horizon's file read, so that it is read once and by those options.
+
+    The terrain's horizon differs from site to site, and is left to be fetched for each.
+    """
     if is_named(PVGIS, plane.horizon):
         return plane
     return replace(plane, horizon=horizon_of(plane, station, options.for_other_tables()))
 
 
 def on_plane(station: Station, plane: Plane) -> pd.DataFrame:
-    """pvlib's `poa_*` for each row, and the `effective_irradiance` that passes a module's glass."""
-    data, sky, count = station.data, Sky.of(station), station.sun.seconds.shape[1]
-    parts = pd.DataFrame(
-        {
-            name: np.bincount(sky.row, values, len(data)) / count
-            for name, values in sky.on(plane, station.latitude, horizon_of(plane, station)).items()
-        },
-        data.index,
-    )
-    if not (plane.tilt or plane.tracking or plane.horizon):  # measured components never close exactly
-        parts["sky"] = np.minimum(data["dhi"], data["ghi"])
-        parts["beam"] = data["ghi"] - parts["sky"]
-    parts = parts.where(data[list(VARIABLES)].notna().all(axis=1))
-    ground = parts["ground"] * _albedo(station, plane)
-    diffuse = parts["sky"] + ground
+    """Transpose a record to a plane.
+
+    Parameters
+    ----------
+    station : Station
+        A record with all three components.
+    plane : Plane
+
+    Returns
+    -------
+    DataFrame
+        For each row, in W/m2: pvlib's `poa_global`, `poa_direct`, `poa_diffuse`, `poa_sky_diffuse` and
+        `poa_ground_diffuse`, and the `effective_irradiance` that passes a module's glass. A row that lacks any
+        component is NaN.
+    """
+    data = station.data
+    instants = SunlitInstants.of(station)
+    light = instants.on(plane, station.latitude, horizon_of(plane, station))
+    samples_per_row = station.sun.seconds.shape[1]
+    is_known = data[list(VARIABLES)].notna().all(axis=1)
+
+    def row_means(values: Values) -> pd.Series:
+        sums = np.bincount(instants.row, weights=values, minlength=len(data))
+        return pd.Series(sums / samples_per_row, index=data.index).where(is_known)
+
+    is_open_horizontal = not (plane.tilt or plane.tracking or plane.horizon)
+    if is_open_horizontal:
+        # Measured components never close exactly, and this plane must give back GHI.
+        sky = np.minimum(data["dhi"], data["ghi"]).where(is_known)
+        beam = data["ghi"] - sky
+    else:
+        sky = row_means(light.sky)
+        beam = row_means(light.beam)
+
+    ground = row_means(light.white_ground) * _albedo(station, plane)
+    diffuse = sky + ground
     return pd.DataFrame(
         {
-            "poa_global": parts["beam"] + diffuse,
-            "poa_direct": parts["beam"],
+            "poa_global": beam + diffuse,
+            "poa_direct": beam,
             "poa_diffuse": diffuse,
-            "poa_sky_diffuse": parts["sky"],
+            "poa_sky_diffuse": sky,
             "poa_ground_diffuse": ground,
-            "effective_irradiance": parts["through_glass"] + _DIFFUSE_THROUGH_GLASS * diffuse,
+            "effective_irradiance": row_means(light.beam_through_glass) + _DIFFUSE_THROUGH_GLASS * diffuse,
         }
     )
 
 
 def orientation_map(station: Station, plane: Plane) -> pd.DataFrame:
-    """The energy on fixed planes, by tilt and azimuth, as a share of the best. It uses a sample of the instants."""
-    sky, horizon = Sky.of(station).sampled(_ORIENTATION_SAMPLES), horizon_of(plane, station)
-    albedo = _albedo(station, plane).to_numpy()[sky.row]
-    table = pd.DataFrame(np.nan, np.arange(0, 91, 5), np.arange(0, 361, 15))
-    for tilt, azimuth in table.stack(future_stack=True).index:
-        parts = sky.on(replace(plane, tilt=tilt, azimuth=azimuth, tracking=False), station.latitude, horizon)
-        table.loc[tilt, azimuth] = (parts["beam"] + parts["sky"] + albedo * parts["ground"]).sum()
-    return table / table.max(axis=None)
+    """Return the energy on fixed planes as a share of the best one's, with a row a tilt and a column an azimuth.
+
+    `plane` gives the sky model, the albedo and the horizon. For speed, only a sample of the instants is used.
+    """
+    instants = SunlitInstants.of(station).sampled(_MAP_INSTANTS)
+    horizon = horizon_of(plane, station)
+    albedo = _albedo(station, plane).to_numpy()[instants.row]
+
+    energy = pd.DataFrame(np.nan, index=_MAP_TILTS_DEG, columns=_MAP_AZIMUTHS_DEG)
+    for tilt, azimuth in product(energy.index, energy.columns):
+        fixed = replace(plane, tilt=tilt, azimuth=azimuth, tracking=False)
+        light = instants.on(fixed, station.latitude, horizon)
+        energy.loc[tilt, azimuth] = (light.beam + light.sky + albedo * light.white_ground).sum()
+    return energy / energy.max(axis=None)
 
 
 def _albedo(station: Station, plane: Plane) -> pd.Series:
-    if plane.albedo is None and "albedo" in station.data:
-        return station.data["albedo"].fillna(station.data["albedo"].median())
-    return pd.Series(_USUAL_ALBEDO if plane.albedo is None else plane.albedo, station.data.index)
+    data = station.data
+    if plane.albedo is not None:
+        return pd.Series(plane.albedo, index=data.index)
+    if "albedo" in data:
+        return data["albedo"].fillna(data["albedo"].median())
+    return pd.Series(_USUAL_ALBEDO, index=data.index)

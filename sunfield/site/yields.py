@@ -12,6 +12,7 @@ from sunfield.angles import wrapped
 from sunfield.errors import SunfieldError
 from sunfield.site.local_time import local, solar_days
 from sunfield.site.meters import read_meters
+from sunfield.site.paths import expanded_source
 from sunfield.site.periods import hours, means_over, middles
 from sunfield.site.plane import Plane
 from sunfield.site.pv import power_stages
@@ -19,7 +20,7 @@ from sunfield.site.record import read_records
 from sunfield.site.sites import Installation, read_installations
 from sunfield.site.system import System
 from sunfield.site.transposition import on_plane
-from sunfield.stations.series import is_store
+from sunfield.stations.series import Site, is_store
 from sunfield.stations.station import Station
 from sunfield.tables.options import ReadOptions
 
@@ -35,10 +36,26 @@ COLUMNS = [
     "kwp",
     "verdict",
 ]
-#: Standard errors of a month: relative, in kWh/m2 (which weighs in winter), and of a size that was not fitted.
-_RELATIVE_ERROR, _ERROR_KWH_M2, _RATING_ERROR = 0.04, 3.0, 0.04
-_PLAUSIBLE_RATIOS, _LONGEST_OF_A_MONTH = (0.005, 5), pd.Timedelta(days=45)
-_NINETY_PERCENT, _LEAST_COVERAGE = 1.645, 0.8
+#: A month's assumed standard errors: a relative one, one that weighs in winter, and that of a size that was not fitted.
+_RELATIVE_ERROR = 0.04
+_ERROR_KWH_M2 = 3.0
+_RATING_ERROR = 0.04
+#: Of a normal distribution, 90 % lies within this many standard deviations of the mean.
+_BAND_DEVIATIONS = 1.645
+#: A month is judged if meter and irradiance share this much of its daylight.
+_LEAST_COVERAGE = 0.8
+#: A size is fitted only on readings for which more than this is expected.
+_LEAST_FIT_KWH_PER_KWP = 10
+#: Beyond these ratios of actual to expected energy, a unit is likely to be wrong.
+_LOWEST_PLAUSIBLE_RATIO = 0.005
+_HIGHEST_PLAUSIBLE_RATIO = 5
+#: A longer reading is judged on its own, and not as part of a month.
+_LONGEST_OF_A_MONTH = pd.Timedelta(days=45)
+#: A reading's ends may miss local midnight by this much, as with summer time.
+_MIDNIGHT_TOLERANCE = pd.Timedelta(hours=2)
+_FURTHEST_FROM_STATION_DEG = 0.5
+
+logger = logging.getLogger(__name__)
 
 
 def check_fleet(
@@ -49,108 +66,200 @@ def check_fleet(
     options: ReadOptions,
     meter_options: ReadOptions,
 ) -> pd.DataFrame:
-    """A row for each system and month. With `fit_until`, sizes are fitted on the readings up to that day."""
-    fit_until = fit_until and min(fit_until, date.today())
+    """Compare each system's meter with the energy that the irradiance leads one to expect.
+
+    Parameters
+    ----------
+    source : str
+        A store, or the file of a station near all the systems.
+    fleet_file, meter_file : Path
+        The tables of the systems and of their readings.
+    fit_until : date or None
+        Fit each system's size on its readings up to this day.
+    options, meter_options : ReadOptions
+        How to read the source, and how to read the two tables.
+
+    Returns
+    -------
+    DataFrame
+        `COLUMNS`, with a row for each system and month. A system without readings has one row that says so.
+    """
+    if fit_until:
+        fit_until = min(fit_until, date.today())
+
     fleet = read_installations(fleet_file, meter_options)
-    for each in fleet:
-        needed = [
-            *([] if each.given.get("tracking") else ["tilt", "azimuth"]),
-            *([] if fit_until or each.kwp else ["kwp"]),
-        ]
-        if lacking := [name for name in needed if name not in each.given]:
-            remedy = ", or fit it with --fit-until" * (lacking[0] == "kwp")
-            raise SunfieldError(f'{fleet_file}: "{each.site.name}" has no {lacking[0]}. Fill it in{remedy}.')
-    sites = [each.site for each in fleet]
-    meters = read_meters(meter_file, {each.name: solar_days(each) for each in sites}, meter_options)
-    if is_store(source):
-        records = read_records(source, options, sites=sites)
-    else:
-        first = {key: getattr(sites[0], key) for key in ("latitude", "longitude") if getattr(options, key) is None}
-        records = read_records(source, replace(options, **first)) * len(sites)
-        if far := [
-            each.name
-            for each in sites
-            if np.hypot(each.latitude - records[0].latitude, wrapped(each.longitude - records[0].longitude)) > 0.5
-        ]:
-            raise SunfieldError(f'"{far[0]}" is over half a degree from the station in {source}. Use a store for it.')
-    tables = [
-        _check(record, system, meters[name], fit_until).assign(system=name)
-        if len(meters.get(name := system.site.name, ()))
-        else pd.DataFrame({"system": [name], "verdict": "no readings"})
-        for system, record in zip(fleet, records, strict=True)
-    ]
+    for system in fleet:
+        _require_description(system, fleet_file, is_size_fitted=fit_until is not None)
+
+    sites = [system.site for system in fleet]
+    meters = read_meters(meter_file, {site.name: solar_days(site) for site in sites}, meter_options)
+    records = _record_of_each(sites, expanded_source(source), options)
+
+    tables = []
+    for system, record in zip(fleet, records, strict=True):
+        name = system.site.name
+        meter = meters.get(name)
+        if meter is None or meter.empty:
+            tables.append(pd.DataFrame({"system": [name], "verdict": "no readings"}))
+        else:
+            tables.append(_check_system(record, system, meter, fit_until).assign(system=name))
     return pd.concat(tables, ignore_index=True).reindex(columns=COLUMNS)
 
 
-def _check(record: Station, system: Installation, meter: pd.DataFrame, fit_until: date | None) -> pd.DataFrame:
-    modelled = replace(record, data=record.data[["start", "end"]].assign(per_kwp=_power_per_kwp(record, system)))
+def _require_description(system: Installation, fleet_file: Path, is_size_fitted: bool) -> None:
+    name = system.site.name
+    if not system.given.get("tracking"):
+        for angle in ("tilt", "azimuth"):
+            if angle not in system.given:
+                raise SunfieldError(f'{fleet_file}: "{name}" has no {angle}. Fill it in.')
+    if not system.kwp and not is_size_fitted:
+        raise SunfieldError(f'{fleet_file}: "{name}" has no kwp. Fill it in, or fit it with --fit-until.')
+
+
+def _record_of_each(sites: list[Site], source: str, options: ReadOptions) -> list[Station]:
+    if is_store(source):
+        return read_records(source, options, sites=sites)
+
+    # Unless the options place the station, it is taken to be at the first site.
+    if options.latitude is None:
+        options = replace(options, latitude=sites[0].latitude)
+    if options.longitude is None:
+        options = replace(options, longitude=sites[0].longitude)
+    station = read_records(source, options)[0]
+
+    for site in sites:
+        distance_deg = np.hypot(site.latitude - station.latitude, wrapped(site.longitude - station.longitude))
+        if distance_deg > _FURTHEST_FROM_STATION_DEG:
+            raise SunfieldError(
+                f'"{site.name}" is over half a degree from the station in {source}. Use a store for it.'
+            )
+    return [station] * len(sites)
+
+
+def _check_system(record: Station, system: Installation, meter: pd.DataFrame, fit_until: date | None) -> pd.DataFrame:
     offset = solar_days(system.site)
-    times, spans = local(middles(meter), offset), _spans(meter, offset)
-    periods = spans.drop_duplicates("label").set_index("label")
-    rows = _sums_over(modelled, meter).assign(actual_kwh=meter["actual_kwh"])
-    rows = rows.where(rows["per_kwp"].notna()).set_axis(times)
-    kwp = system.kwp or np.nan
-    fitted = rows.loc[: str(fit_until)].sum() if fit_until else None
-    is_fitted = fitted is not None and fitted["per_kwp"] > 10 and fitted["actual_kwh"] > 0
-    if is_fitted:
-        kwp = fitted["actual_kwh"] / fitted["per_kwp"]  # type: ignore[index]
-    sums = rows.groupby(spans["label"].to_numpy()).sum(min_count=1).reindex(periods.index)
-    coverage = (sums["potential"].fillna(0) / _sums_over(modelled, periods)["potential"]).clip(upper=1).fillna(0)
-    error = np.sqrt(_RELATIVE_ERROR**2 + (_ERROR_KWH_M2 / sums["per_kwp"]) ** 2 + (not is_fitted) * _RATING_ERROR**2)
-    expected, actual, band = kwp * sums["per_kwp"], sums["actual_kwh"], _NINETY_PERCENT * error
-    low, high = (expected * (1 - band)).clip(lower=0), expected * (1 + band)
-    if (
-        not _PLAUSIBLE_RATIOS[0] < (ratio := (actual / expected)[actual > 0].median()) < _PLAUSIBLE_RATIOS[1]
-        and ratio > 0
-    ):
-        logging.getLogger(__name__).warning(
-            '"%s" made %.3g times what its size leads one to expect. Check the units of its kwp and its meter.',
-            system.site.name,
-            ratio,
-        )
+    modelled = _modelled_per_kwp(record, system)
+
+    # Only the readings for which the irradiance is known are compared.
+    readings = _sums_over(modelled, meter).assign(actual_kwh=meter["actual_kwh"])
+    readings = readings.where(readings["per_kwp"].notna()).set_axis(local(middles(meter), offset))
+
+    fitted_kwp = _fitted_kwp(readings, fit_until)
+    is_fitted = fitted_kwp is not None
+    kwp = fitted_kwp or system.kwp or np.nan
+
+    period_of_reading = _period_of_each_reading(meter, offset)
+    labels = period_of_reading["label"]
+    periods = period_of_reading.drop_duplicates("label").set_index("label")
+    sums = readings.groupby(labels.to_numpy()).sum(min_count=1).reindex(periods.index)
+    whole_potential = _sums_over(modelled, periods)["potential"]
+    coverage = (sums["potential"].fillna(0) / whole_potential).clip(upper=1).fillna(0)
+
+    expected_kwh = kwp * sums["per_kwp"]
+    actual_kwh = sums["actual_kwh"]
+    ratio = actual_kwh / expected_kwh
+    _warn_of_wrong_units(system.site.name, ratio[actual_kwh > 0].median())
+
+    half_band = _BAND_DEVIATIONS * _standard_error(sums["per_kwp"], is_fitted)
+    low_kwh = (expected_kwh * (1 - half_band)).clip(lower=0)
+    high_kwh = expected_kwh * (1 + half_band)
+
+    last_days = local(periods["end"], offset) - pd.Timedelta(days=1)
+    # The first verdict whose condition holds is given.
     verdicts = {
-        "too few data": ~(coverage >= _LEAST_COVERAGE) | expected.isna(),
-        "fitted": is_fitted & (local(periods["end"], offset) - pd.Timedelta(days=1) <= pd.Timestamp(fit_until)),
-        "alarm": actual < low,
-        "high": actual > high,
+        "too few data": (coverage < _LEAST_COVERAGE) | expected_kwh.isna(),
+        "fitted": is_fitted & (last_days <= pd.Timestamp(fit_until)),
+        "alarm": actual_kwh < low_kwh,
+        "high": actual_kwh > high_kwh,
     }
-    table = {
-        "month": periods.index,
-        "expected_kwh": expected,
-        "low_kwh": low,
-        "high_kwh": high,
-        "actual_kwh": actual.fillna(meter["actual_kwh"].groupby(spans["label"]).sum()),
-    }
-    table |= {"ratio": actual / expected, "coverage": coverage, "kwp": kwp}
-    return pd.DataFrame(table).assign(verdict=np.select(list(verdicts.values()), list(verdicts), "ok")).round(3)
+
+    # Where nothing could be compared, what the meter showed is still given.
+    metered_kwh = meter["actual_kwh"].groupby(labels).sum()
+    table = pd.DataFrame(
+        {
+            "month": periods.index,
+            "expected_kwh": expected_kwh,
+            "low_kwh": low_kwh,
+            "high_kwh": high_kwh,
+            "actual_kwh": actual_kwh.fillna(metered_kwh),
+            "ratio": ratio,
+            "coverage": coverage,
+            "kwp": kwp,
+        }
+    )
+    table["verdict"] = np.select(list(verdicts.values()), list(verdicts), default="ok")
+    return table.round(3)
+
+
+def _modelled_per_kwp(record: Station, system: Installation) -> Station:
+    """Return a series of `per_kwp`, the power in kW of one kWp on the system's plane."""
+    poa = on_plane(record, system.plane(Plane()))
+    power_kw = power_stages(record, poa, System(kwp=1))["ac"] / 1000
+    return replace(record, data=record.data[["start", "end"]].assign(per_kwp=power_kw))
+
+
+def _fitted_kwp(readings: pd.DataFrame, fit_until: date | None) -> float | None:
+    """Return the size that explains the readings up to that day, if there are enough of them."""
+    if fit_until is None:
+        return None
+    totals = readings.loc[: str(fit_until)].sum()
+    if totals["per_kwp"] > _LEAST_FIT_KWH_PER_KWP and totals["actual_kwh"] > 0:
+        return totals["actual_kwh"] / totals["per_kwp"]
+    return None
+
+
+def _standard_error(kwh_per_kwp: pd.Series, is_fitted: bool) -> pd.Series:
+    """Return the relative error of the expected energy. One kWh/m2 is taken to give one kWh for each kWp."""
+    variance = _RELATIVE_ERROR**2 + (_ERROR_KWH_M2 / kwh_per_kwp) ** 2
+    if not is_fitted:
+        variance = variance + _RATING_ERROR**2
+    return np.sqrt(variance)
+
+
+def _warn_of_wrong_units(name: str, usual_ratio: float) -> None:
+    is_plausible = _LOWEST_PLAUSIBLE_RATIO < usual_ratio < _HIGHEST_PLAUSIBLE_RATIO
+    if usual_ratio > 0 and not is_plausible:
+        logger.warning(
+            '"%s" made %.3g times what its size leads one to expect. Check the units of its kwp and its meter.',
+            name,
+            usual_ratio,
+        )
 
 
 def _sums_over(modelled: Station, periods: pd.DataFrame) -> pd.DataFrame:
-    """NaN for periods that lie wholly outside the record."""
-    near = periods[
-        (periods["end"] > modelled.data["start"].iloc[0]) & (periods["start"] < modelled.data["end"].iloc[-1])
-    ]
-    means = means_over(modelled, near) if len(near) else pd.DataFrame(columns=["per_kwp", "potential"], dtype=float)
-    return means[["per_kwp", "potential"]].reindex(periods.index).mul(hours(periods), axis=0)
+    """Sum `per_kwp` and the clear sky's `potential` over each period. One that lies outside the record is NaN."""
+    names = ["per_kwp", "potential"]
+    record_start = modelled.data["start"].iloc[0]
+    record_end = modelled.data["end"].iloc[-1]
+    overlapping = periods[(periods["end"] > record_start) & (periods["start"] < record_end)]
+    if overlapping.empty:
+        return pd.DataFrame(np.nan, index=periods.index, columns=names)
+
+    means = means_over(modelled, overlapping)[names].reindex(periods.index)
+    return means.mul(hours(periods), axis=0)
 
 
-def _spans(meter: pd.DataFrame, offset: timedelta) -> pd.DataFrame:
-    """For each reading, the `label`, `start` and `end` of what it is judged in: its month, or itself if longer."""
+def _period_of_each_reading(meter: pd.DataFrame, offset: timedelta) -> pd.DataFrame:
+    """Return the `label`, `start` and `end` of what each reading is judged in: its month, or itself if it is longer."""
     months = local(middles(meter), offset).to_period("M")
-    start, end = ((each.start_time - offset).tz_localize("UTC") for each in (months, months + 1))
-    spans = pd.DataFrame({"label": months.astype(str), "start": start, "end": end}, meter.index)
-    for line, row in meter[meter["end"] - meter["start"] > _LONGEST_OF_A_MONTH].iterrows():
-        first, last = local(
-            pd.DatetimeIndex([row["start"], row["end"]]) + pd.to_timedelta([2, -2], "h"), offset
-        ).normalize()
-        whole = [
-            each
-            for each in (first.to_period("Q"), first.to_period("Y"))
-            if (each.start_time, each.end_time.normalize()) == (first, last)
-        ]
-        spans.loc[line] = [str(whole[0]) if whole else f"{first:%Y-%m-%d}/{last:%Y-%m-%d}", row["start"], row["end"]]
-    return spans
+    start = (months.start_time - offset).tz_localize("UTC")
+    end = ((months + 1).start_time - offset).tz_localize("UTC")
+    periods = pd.DataFrame({"label": months.astype(str), "start": start, "end": end}, index=meter.index)
+
+    long_readings = meter[meter["end"] - meter["start"] > _LONGEST_OF_A_MONTH]
+    for line, reading in long_readings.iterrows():
+        label = _label_of_long_reading(reading["start"], reading["end"], offset)
+        periods.loc[line] = [label, reading["start"], reading["end"]]
+    return periods
 
 
-def _power_per_kwp(record: Station, system: Installation) -> pd.Series:
-    return power_stages(record, on_plane(record, system.plane(Plane())), System(kwp=1))["ac"] / 1000
+def _label_of_long_reading(start: pd.Timestamp, end: pd.Timestamp, offset: timedelta) -> str:
+    """Name a reading for its quarter or year if it is one, and otherwise for its first and last day."""
+    just_inside = pd.DatetimeIndex([start + _MIDNIGHT_TOLERANCE, end - _MIDNIGHT_TOLERANCE])
+    first_day, last_day = local(just_inside, offset).normalize()
+
+    for frequency in ("Q", "Y"):
+        period = first_day.to_period(frequency)
+        if period.start_time == first_day and period.end_time.normalize() == last_day:
+            return str(period)
+    return f"{first_day:%Y-%m-%d}/{last_day:%Y-%m-%d}"

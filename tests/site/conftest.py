@@ -6,7 +6,7 @@ import pytest
 
 @pytest.fixture(scope="session")
 def greensboro(tmp_path_factory):
-    """The typical year that pvlib ships, as a plain table, and as pvlib reads it. Hours are stamped at their end."""
+    """Return the typical year that pvlib ships, as a plain file and as a table. Hours are stamped at their end."""
     year, _ = pvlib.iotools.read_tmy3(f"{pvlib.__path__[0]}/data/723170TYA.CSV", coerce_year=2001)
     year.index = pd.date_range("2001-01-01 01:00", periods=8760, freq="h", tz="Etc/GMT+5", name="time")
     path = tmp_path_factory.mktemp("greensboro") / "year.csv"

@@ -18,7 +18,8 @@ from sunfield.site.balance import Exceedance
 def run(samples, command, monkeypatch, tmp_path):
     def run(folder, line):
         monkeypatch.chdir(samples.parent / "inputs" / folder)
-        result = command(*(word.replace("OUT", str(tmp_path)) for word in shlex.split(line)))
+        arguments = [word.replace("OUT", str(tmp_path)) for word in shlex.split(line)]
+        result = command(*arguments)
         assert result.exit_code == 0
         result.table = pd.read_csv(io.StringIO(result.stdout)) if result.stdout else None
         return result
@@ -58,12 +59,10 @@ def test_weather_files_say_what_they_lack(run, tmp_path):
     assert set(pvlib.iotools.read_epw(tmp_path / "l.epw")[0].temp_air) == {20}
     run("year-starts-mid-morning", "site utc-year.csv.gz --out OUT/y.epw")
     lines = (tmp_path / "y.epw").read_text().splitlines()
-    assert (len(lines), lines[7][-9:], lines[8][:11], lines[-1][:14]) == (
-        8768,
-        "1/1,12/31",
-        "2013,1,1,1,",
-        "2013,12,31,24,",
-    )
+    assert len(lines) == 8768
+    assert lines[7].endswith("1/1,12/31")
+    assert lines[8].startswith("2013,1,1,1,")
+    assert lines[-1].startswith("2013,12,31,24,")
 
 
 def test_dirint_at_low_sun(run, samples, tmp_path):
@@ -101,7 +100,8 @@ def test_a_faultless_forecast_loses_nothing_by_the_hour_or_the_quarter(run, tmp_
 
 
 def test_storage_losses_and_a_troughs_angle():
-    dni, price = np.r_[850.0, np.zeros(24)], np.r_[np.zeros(24), 1]
+    dni = np.r_[850.0, np.zeros(24)]
+    price = np.r_[np.zeros(24), 1]
     assert Plant(10, 5, 1, 0, storage_loss=0.2).trade(dni, dni, price).delivered_mwh.iloc[-1] == pytest.approx(8)
     noon = pd.Series(pd.to_datetime(["2024-12-21 11:51Z"]))
     assert on_trough(1000, noon, pd.Timedelta("15min"), 36.56, 0) == pytest.approx(500, abs=2)  # the zenith is 60°
@@ -109,7 +109,8 @@ def test_storage_losses_and_a_troughs_angle():
 
 def test_short_reports(run, tmp_path):
     run("report-under-a-month", "site days.csv --lat 47.3 --lon 2.4 --tilt 35 --report OUT/r.html")
-    page, total = (tmp_path / "r.html").read_text(), pd.read_csv("days.csv").ghi.sum() / 1000
+    page = (tmp_path / "r.html").read_text()
+    total = pd.read_csv("days.csv").ghi.sum() / 1000
     assert "Daily sums" in page
     assert f"<dd>{total:.0f}</dd>" in page
     run("report-stray-month", "site june.csv --lat -23.6 --lon 15 --report OUT/r.html")

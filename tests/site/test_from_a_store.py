@@ -29,21 +29,25 @@ def folder(tmp_path_factory, prefect_api):
 @pytest.mark.filterwarnings("ignore:.*has gaps")
 def test_the_guides_examples_run(folder, command, monkeypatch):
     monkeypatch.chdir(folder)
-    names, blocks = {}, re.findall(r"```(\w+) ?(\S*)\n(.*?)```", GUIDE.read_text(), re.DOTALL)
+    names = {}
+    blocks = re.findall(r"```(\w+) ?(\S*)\n(.*?)```", GUIDE.read_text(), re.DOTALL)
     for kind, file, text in blocks:
         if kind == "csv":
             Path(file).write_text(text)
         elif kind == "python":
             exec(text, names)
-        for line in text.splitlines() if kind == "sh" else ():
-            assert command(*shlex.split(line, comments=True)[1:]).exit_code == 0, line
+        elif kind == "sh":
+            for line in text.splitlines():
+                _program, *arguments = shlex.split(line, comments=True)
+                assert command(*arguments).exit_code == 0, line
     assert 0 < names["chain"].results.ac.max() < 5000
 
 
 def test_many_sites_and_one_outside(folder, command, tmp_path):
     (tmp_path / "sites.csv").write_text("name,lat,lon,tilt\n=A1,47.15,2.15,\nwall,47.45,2.65,90\n")
     table = pd.read_csv(io.StringIO(command("site", folder / "store", "--sites", tmp_path / "sites.csv").stdout))
-    hourly, flat = sunfield.open_product(folder / "store"), table[table.site == "'=A1"]
+    hourly = sunfield.open_product(folder / "store")
+    flat = table[table.site == "'=A1"]
     np.testing.assert_allclose(flat.poa_global, hourly.ghi.sel(lat=47.15, lon=2.15, method="nearest"), atol=0.01)
     assert table[table.site == "wall"].poa_ground_diffuse.max() > 0
     with pytest.raises(sunfield.SunfieldError, match="outside the grid"):
@@ -97,3 +101,36 @@ def test_a_store_keeps_its_days_unless_a_zone_is_stated(folder, command, tmp_pat
     halves = sunfield.site_series(*place, step="30min").ghi
     noon = pd.Timestamp(f"{day(1)} 12:00Z")
     assert hours.ghi[noon] == pytest.approx(halves[noon - pd.Timedelta("20min") : noon + pd.Timedelta("20min")].mean())
+
+
+@pytest.mark.parametrize(
+    "spellings",
+    [
+        ("30min", "30m", "0.5h", "1800s", "30 minutes"),
+        ("hour", "1h", "60min", "60m"),
+        ("90min", "1.5h"),
+        ("2h", "120min", "7200s"),
+        ("day", "24h", "1440min"),
+    ],
+    ids=lambda spellings: spellings[0],
+)
+def test_equal_steps_give_equal_results(folder, spellings):
+    first, *others = [sunfield.site_series(folder / "store", 47.35, 2.45, step=step) for step in spellings]
+    for other in others:
+        pd.testing.assert_frame_equal(other, first, check_exact=True)
+
+
+def test_whole_hours_are_means_of_the_published_hours(folder, command):
+    hourly = sunfield.open_product(folder / "store").ghi.sel(lat=47.35, lon=2.45, method="nearest")
+    printed = command("site", folder / "store", "--lat", 47.35, "--lon", 2.45, "--step", "120min").stdout
+    table = pd.read_csv(io.StringIO(printed))
+    np.testing.assert_allclose(table.ghi, hourly.values.reshape(-1, 2).mean(axis=1), atol=0.001)
+
+
+def test_a_store_may_be_named_from_the_home_folder(folder, monkeypatch):
+    monkeypatch.setenv("HOME", str(folder))
+    monkeypatch.setenv("USERPROFILE", str(folder))
+    store = folder / "store"
+    assert sunfield.site_series("~/store", 47.3, 2.4).equals(sunfield.site_series(store, 47.3, 2.4))
+    assert sunfield.open_product("~/store").identical(sunfield.open_product(store))
+    assert sunfield.open_images("~/store", day(1)).identical(sunfield.open_images(store, day(1)))

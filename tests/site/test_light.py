@@ -14,26 +14,17 @@ PLACE = (36.1, -79.95)
 
 def test_illuminance_agrees_with_nrels(greensboro, command):
     path, year = greensboro
-    ours, bright = sunfield.site_daylight(path, *PLACE, stamp="end"), year.ghi > 100
-    assert (ours.global_lux.values / year["GH illum (lx)"])[bright].median() == pytest.approx(
-        100, rel=0.03
-    )  # in 100 lx
+    ours = sunfield.site_daylight(path, *PLACE, stamp="end")
+
+    # NREL's file counts in 100 lx.
+    global_ratio = ours.global_lux.values / year["GH illum (lx)"]
+    diffuse_ratio = ours.diffuse_lux.values / year["DH illum (lx)"]
+    bright = year.ghi > 100
     dry = bright & (year.temp_dew < 0)  # in humid air the two part, by up to 17 %
-    assert (ours.diffuse_lux.values / year["DH illum (lx)"])[dry].median() == pytest.approx(100, rel=0.03)
-    flags = (
-        "--lat",
-        PLACE[0],
-        "--lon",
-        PLACE[1],
-        "--stamp",
-        "end",
-        "--thresholds",
-        "20000",
-        "--tilt",
-        90,
-        "--azimuth",
-        0,
-    )
+    assert global_ratio[bright].median() == pytest.approx(100, rel=0.03)
+    assert diffuse_ratio[dry].median() == pytest.approx(100, rel=0.03)
+
+    flags = f"--lat {PLACE[0]} --lon {PLACE[1]} --stamp end --thresholds 20000 --tilt 90 --azimuth 0".split()
     table = pd.read_csv(io.StringIO(command("daylight", path, *flags).stdout))
     office = ours.tz_convert("Etc/GMT+5").between_time("09:00", "17:00")
     assert table.hours[0] == 8 * 365
@@ -56,13 +47,15 @@ def test_indices_of_the_standard_spectrum():
 def test_spectra_sum_to_the_broadband_and_agree_with_pvspec(greensboro, tmp_path):
     path, year = greensboro
     roof = {"plane": sunfield.Plane(tilt=35), "stamp": "end", "step": "day"}
-    tilted, series = sunfield.site_spectra(path, *PLACE, **roof), sunfield.site_series(path, *PLACE, **roof)
+    tilted = sunfield.site_spectra(path, *PLACE, **roof)
+    series = sunfield.site_series(path, *PLACE, **roof)
     np.testing.assert_allclose(tilted["global"].sum("band"), series.poa_global, rtol=1e-5)
     np.testing.assert_allclose(tilted["beam"].sum("band"), series.poa_direct, rtol=1e-5, atol=1e-6)
 
     pvlib.spectrum.get_example_spectral_response().rename("response").to_csv(tmp_path / "cell.csv")
     flat = sunfield.site_spectra(path, *PLACE, response=tmp_path / "cell.csv", stamp="end")
-    times, place = year.index - pd.Timedelta("30min"), pvlib.location.Location(*PLACE)
+    times = year.index - pd.Timedelta("30min")
+    place = pvlib.location.Location(*PLACE)
     air_mass = place.get_airmass(times)["airmass_absolute"].values
     index = year.ghi.values / place.get_clearsky(times).ghi.clip(lower=1).values
     ordinary = (air_mass < 3) & (index > 0.4) & (index < 1.1)

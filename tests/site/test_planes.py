@@ -10,7 +10,7 @@ import sunfield
 from sunfield import Plane, SunfieldError
 from sunfield.site.horizon import Horizon, row_pitch
 from sunfield.site.horizon_files import read_horizon
-from sunfield.site.transposition import Sky
+from sunfield.site.sky import SunlitInstants
 
 PLACE = (36.1, -79.95)
 FLAGS = ("--lat", PLACE[0], "--lon", PLACE[1], "--stamp", "end")
@@ -18,21 +18,23 @@ FLAGS = ("--lat", PLACE[0], "--lon", PLACE[1], "--stamp", "end")
 
 def test_five_measured_planes_at_golden(samples):
     path = samples / "applications/golden-five-planes.csv"
-    measured, errors = pd.read_csv(path), []
-    for name, (tilt, azimuth) in {
-        "south_40": (40, 180),
-        "north_90": (90, 0),
-        "east_90": (90, 90),
-        "south_90": (90, 180),
-        "west_90": (90, 270),
-    }.items():
+    measured = pd.read_csv(path)
+    bright = measured["ghi"] > 100
+    planes = {
+        "south_40": Plane(tilt=40, azimuth=180),
+        "north_90": Plane(tilt=90, azimuth=0),
+        "east_90": Plane(tilt=90, azimuth=90),
+        "south_90": Plane(tilt=90, azimuth=180),
+        "west_90": Plane(tilt=90, azimuth=270),
+    }
+
+    errors = []
+    for name, plane in planes.items():
         with pytest.warns(UserWarning, match="gaps"):
-            ours = sunfield.site_series(path, 39.74, -105.18, plane=Plane(tilt=tilt, azimuth=azimuth), stamp="end")
-        bright = measured["ghi"] > 100
-        errors.append(
-            np.sqrt(np.mean((ours["poa_global"].values[bright] - measured[name].values[bright]) ** 2))
-            / measured[name][bright].mean()
-        )
+            ours = sunfield.site_series(path, 39.74, -105.18, plane=plane, stamp="end")
+        theirs = measured[name].values[bright]
+        rmse = np.sqrt(np.mean((ours["poa_global"].values[bright] - theirs) ** 2))
+        errors.append(rmse / theirs.mean())
     assert np.mean(errors) <= 0.09
 
 
@@ -45,9 +47,18 @@ def test_five_measured_planes_at_golden(samples):
     ],
 )
 def test_check_values(model, zenith, tilt, ghi, dhi, expected):
-    values = (0, zenith, 180, ghi, (ghi - dhi) / np.cos(np.radians(zenith)), dhi, 1321.9)
-    parts = Sky(*(np.array([each], float) for each in values)).on(Plane(tilt=tilt, model=model), 48.8, None)
-    assert (parts["beam"][0], parts["sky"][0], 0.2 * parts["ground"][0]) == pytest.approx(expected, rel=0.01)
+    dni = (ghi - dhi) / np.cos(np.radians(zenith))
+    noon = SunlitInstants(
+        row=np.array([0]),
+        zenith_deg=np.array([zenith], float),
+        azimuth_deg=np.array([180.0]),
+        ghi=np.array([ghi], float),
+        dni=np.array([dni]),
+        dhi=np.array([dhi], float),
+        normal_w_m2=np.array([1321.9]),
+    )
+    light = noon.on(Plane(tilt=tilt, model=model), latitude=48.8, horizon=None)
+    assert (light.beam[0], light.sky[0], 0.2 * light.white_ground[0]) == pytest.approx(expected, rel=0.01)
 
 
 def test_shading_check_values(tmp_path):

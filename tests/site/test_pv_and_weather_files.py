@@ -19,11 +19,10 @@ CLIMATES = {"Greensboro": DATA / "723170TYA.CSV", "Sand Point": DATA / "703165TY
 def pvwatts_kwh(file, tracking=False, **design):
     model = Pvwattsv8.default("PVWattsNone")
     model.SolarResource.assign({"solar_resource_file": str(file), "use_wf_albedo": 0, "albedo": [0.2] * 12})
-    array = (
-        {"array_type": 3, "tilt": 0, "gcr": 0.35, "rotlim": 60}
-        if tracking
-        else {"array_type": 0, "tilt": 30, "gcr": 0.01}
-    )
+    if tracking:
+        array = {"array_type": 3, "tilt": 0, "gcr": 0.35, "rotlim": 60}
+    else:
+        array = {"array_type": 0, "tilt": 30, "gcr": 0.01}
     model.SystemDesign.assign({"system_capacity": 5, "azimuth": 180, "dc_ac_ratio": 1.2, "losses": 14} | array | design)
     model.execute()
     return model.Outputs.ac_annual
@@ -32,10 +31,8 @@ def pvwatts_kwh(file, tracking=False, **design):
 @pytest.mark.parametrize("tracking", [False, True], ids=["fixed", "tracking"])
 @pytest.mark.parametrize("climate", CLIMATES)
 def test_the_years_yield_is_that_of_pvwatts(climate, tracking):
-    plane, system = (
-        Plane(tilt=0 if tracking else 30, tracking=tracking, albedo=0.2),
-        System(kwp=5, losses=14, inverter_kw=5 / 1.2),
-    )
+    plane = Plane(tilt=0 if tracking else 30, tracking=tracking, albedo=0.2)
+    system = System(kwp=5, losses=14, inverter_kw=5 / 1.2)
     year = sunfield.site_series(CLIMATES[climate], plane=plane, system=system, step="year", sums=True)
     assert year.pv_kwh.item() == pytest.approx(pvwatts_kwh(CLIMATES[climate], tracking), rel=0.03)
 
@@ -50,7 +47,9 @@ def test_sam_runs_an_export_as_it_runs_the_source(command, tmp_path, climate, ou
 def test_a_leap_year_in_utc_with_a_gap_and_no_weather_runs(greensboro, tmp_path):
     ghi = greensboro[1].ghi.tz_convert("UTC")
     times = pd.date_range("2024-01-01 01:00", periods=8784, freq="h", tz="UTC", name="time")
-    leap = pd.Series(np.insert(np.roll(ghi, 5), 59 * 24, np.roll(ghi, 5)[58 * 24 : 59 * 24]), times, name="ghi")
+    from_utc_midnight = np.roll(ghi, 5)
+    february_28 = from_utc_midnight[58 * 24 : 59 * 24]
+    leap = pd.Series(np.insert(from_utc_midnight, 59 * 24, february_28), times, name="ghi")
     leap.drop(times[4000:4030]).to_csv(tmp_path / "utc.csv")
     for name in ("y.csv", "y.epw"):
         with pytest.warns(UserWarning) as told:

@@ -29,10 +29,8 @@ def answer(request):
         return request.reply({"meta": {}, "outputs": {"horizon_profile": profile}})
     hours = pd.date_range(request.query["start"], f"{request.query['end']} 23:00", freq="h")
     values = {"T2M": hours.hour, "T2MDEW": 0 * hours.hour - 999, "RH2M": hours.hour + 50, "WS10M": hours.month}
-    asked = {
-        name: dict(zip(hours.strftime("%Y%m%d%H"), values[name], strict=True))
-        for name in request.query["parameters"].split(",")
-    }
+    stamps = hours.strftime("%Y%m%d%H")
+    asked = {name: dict(zip(stamps, values[name], strict=True)) for name in request.query["parameters"].split(",")}
     frame = {"header": {"fill_value": -999}, "times": {}, "parameters": {}, "geometry": {"coordinates": [2, 47, 100]}}
     return request.reply(frame | {"properties": {"parameter": asked}})
 

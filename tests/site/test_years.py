@@ -21,11 +21,9 @@ def test_check_values_of_the_generators():
 
 
 def test_check_values_of_the_sky():
-    air, dew, expected = (
-        pd.Series([20.0]),
-        pd.Series([10.0]),
-        [275.0, 277.1, 282.2, 280.6, 273.9, 276.8, 278.5, 277.9, 274.7, 276.7],
-    )
+    air = pd.Series([20.0])
+    dew = pd.Series([10.0])
+    expected = [275.0, 277.1, 282.2, 280.6, 273.9, 276.8, 278.5, 277.9, 274.7, 276.7]
     clear = [long_wave.sky_temperature_c(air, dew, 0, name)[0] + 273.15 for name in long_wave.EMISSIVITIES]
     np.testing.assert_allclose(clear, expected, atol=0.1)
     assert long_wave.cloud_cover(pd.Series([0.2, 0.5, 1])).tolist() == pytest.approx([0, 0.5345, 1], abs=1e-4)
@@ -45,7 +43,8 @@ def test_a_year_from_potsdams_means(samples):
     assert (year.ghi - year.dhi).sum() / 1000 == pytest.approx(beam_kwh_m2, rel=0.1)
 
     def clearness(sums):
-        n, lat = sums.index.day_of_year.values, np.radians(52.38)
+        n = sums.index.day_of_year.values
+        lat = np.radians(52.38)
         declination = np.radians(23.45) * np.sin(2 * np.pi * (284 + n) / 365)
         sunset = np.arccos(-np.tan(lat) * np.tan(declination))
         shape = sunset * np.sin(lat) * np.sin(declination) + np.cos(lat) * np.cos(declination) * np.sin(sunset)
