@@ -2,9 +2,10 @@
 
 from typing import TypeVar
 
+#: A number, or an array of any library.
 Angle = TypeVar("Angle")
 
 
 def wrapped(degrees: Angle, centre_deg: float = 0.0) -> Angle:
-    """The same direction, from 180 degrees before `centre_deg` to just short of 180 after it."""
+    """Return the same direction as an angle from `centre_deg` - 180, included, to `centre_deg` + 180, excluded."""
     return (degrees - centre_deg + 180) % 360 - 180 + centre_deg  # type: ignore[operator, return-value]

@@ -1,4 +1,4 @@
-"""This machine's cache. Everything in it can be made again."""
+"""This machine's caches, on disk and in memory. Everything in them can be made again."""
 
 import hashlib
 import json
@@ -14,11 +14,14 @@ import platformdirs
 
 from sunfield.errors import FatalError
 
-_CANONICAL = json.JSONEncoder(sort_keys=True, default=str)
+_CANONICAL_JSON = json.JSONEncoder(sort_keys=True, default=str)
+_FINGERPRINT_DIGITS = 16
 
 
 def cache_folder(name: str) -> Path:
-    folder = Path(os.environ.get("SUNFIELD_CACHE") or platformdirs.user_cache_dir("sunfield")) / name
+    """Return a folder under `SUNFIELD_CACHE`, or else under the user's cache, and make it if it is not there."""
+    root = os.environ.get("SUNFIELD_CACHE") or platformdirs.user_cache_dir("sunfield")
+    folder = Path(root) / name
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -29,47 +32,78 @@ def cache_folder(name: str) -> Path:
 
 
 def fingerprint(*parts: object) -> str:
-    """A short digest of JSON-like values that is the same in every process."""
-    return hashlib.sha256(_CANONICAL.encode(parts).encode()).hexdigest()[:16]
+    """Return a short digest of JSON-like values that is the same in every process.
+
+    Stores hold these digests in their records and in the names of their objects, so the recipe must not change.
+    """
+    text = _CANONICAL_JSON.encode(parts)
+    return hashlib.sha256(text.encode()).hexdigest()[:_FINGERPRINT_DIGITS]
 
 
 class Recent:
-    """Arrays or bytes that will be needed again, within a limit on memory. The least recently used go first."""
+    """A cache in memory that drops the least recently used values first. Threads may share it.
+
+    A value is `bytes`, or has `nbytes` as an array does.
+    """
 
     def __init__(self, limit_bytes: int) -> None:
-        self._limit_bytes, self._bytes, self._lock = limit_bytes, 0, threading.Lock()
+        self._limit_bytes = limit_bytes
+        self._held_bytes = 0
         self._values: OrderedDict[Any, Any] = OrderedDict()
+        self._lock = threading.Lock()
 
     def get(self, key: Hashable, load: Callable[[], Any]) -> Any:
-        if (value := self.find(key)) is None:
-            self.put(key, value := load())
+        """Return the cached value, or else load it and keep it. Two threads may both load the same value."""
+        value = self.find(key)
+        if value is None:
+            value = load()
+            self.put(key, value)
         return value
 
     def find(self, key: Hashable) -> Any:
+        """Return the cached value, or None."""
         with self._lock:
-            if key in self._values:
-                self._values.move_to_end(key)
-            return self._values.get(key)
+            if key not in self._values:
+                return None
+            self._values.move_to_end(key)
+            return self._values[key]
 
     def put(self, key: Hashable, value: Any, limit_bytes: int | None = None) -> None:
+        """Keep a value, and shrink the cache to `limit_bytes`, which by default is its own limit."""
+        limit_bytes = limit_bytes or self._limit_bytes
         with self._lock:
-            self._bytes += _size(value) - _size(self._values.pop(key, b""))
+            if key in self._values:
+                self._remove(key)
             self._values[key] = value
-            while self._bytes > (limit_bytes or self._limit_bytes):
-                self._bytes -= _size(self._values.popitem(last=False)[1])
+            self._held_bytes += _size_bytes(value)
+
+            while self._held_bytes > limit_bytes:
+                oldest_key = next(iter(self._values))
+                self._remove(oldest_key)
 
     def drop(self, is_unwanted: Callable[[Any], bool]) -> None:
+        """Remove the values for whose keys `is_unwanted` is true."""
         with self._lock:
-            for key in list(filter(is_unwanted, self._values)):
-                self._bytes -= _size(self._values.pop(key))
+            unwanted_keys = [key for key in self._values if is_unwanted(key)]
+            for key in unwanted_keys:
+                self._remove(key)
+
+    def _remove(self, key: Hashable) -> None:
+        value = self._values.pop(key)
+        self._held_bytes -= _size_bytes(value)
 
 
-def _size(value: Any) -> int:
-    return len(value) if isinstance(value, bytes) else value.nbytes
+def _size_bytes(value: Any) -> int:
+    if isinstance(value, bytes):
+        return len(value)
+    return value.nbytes
 
 
 def write_atomically(path: Path, data: bytes, write: Callable[[Path, bytes], object] = Path.write_bytes) -> None:
-    """A reader sees the old file or the new one, even if the writer dies or the disk fills."""
+    """Write a file so that a reader sees the old one or the new one, even if the writer dies or the disk fills.
+
+    `write` puts the data in a hidden file beside it, which is then renamed.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:

@@ -10,13 +10,17 @@ from numpy.typing import NDArray
 from sunfield.cache import Recent
 from sunfield.physics.geometry import Cells, View
 
+#: The length of a degree of latitude.
 KM_PER_DEGREE = 111.2
-_recent_cells = Recent(limit_bytes=200_000_000)
+#: Centres are rounded to this many decimals, so that a centre at 0.15 degrees is not 0.15000000000000002.
+_CENTRE_DECIMALS = 9
+
+_recent_geometry = Recent(limit_bytes=200_000_000)
 
 
 @dataclass(frozen=True)
 class Window:
-    """A rectangle of cells: rows from the south, columns from the west."""
+    """A rectangle of a grid's cells. Rows are counted from the south, and columns from the west."""
 
     rows: range
     columns: range
@@ -30,49 +34,56 @@ class Window:
         return len(self.rows) * len(self.columns)
 
     def grown(self, rows: int, columns: int, limit: "Window") -> "Window":
-        """With a margin of so many cells, as far as `limit` reaches."""
-        pairs = ((self.rows, rows, limit.rows), (self.columns, columns, limit.columns))
+        """Return the window with a margin of so many cells on each side, as far as `limit` reaches."""
         return Window(
-            *(range(max(own.start - by, most.start), min(own.stop + by, most.stop)) for own, by, most in pairs)
+            rows=_grown(self.rows, rows, limit.rows),
+            columns=_grown(self.columns, columns, limit.columns),
         )
 
     def aligned(self, multiple: int, limit: "Window") -> "Window":
-        """Grown until its edges lie at multiples of so many cells, or at `limit`."""
-        rows, columns = (
-            range(own.start - own.start % multiple, min(own.stop + -own.stop % multiple, most.stop))
-            for own, most in ((self.rows, limit.rows), (self.columns, limit.columns))
+        """Return the window grown until its edges lie at multiples of so many cells, or where `limit` ends."""
+        return Window(
+            rows=_aligned(self.rows, multiple, limit.rows),
+            columns=_aligned(self.columns, multiple, limit.columns),
         )
-        return Window(rows, columns)
 
     def meets(self, other: "Window") -> bool:
-        pairs = ((self.rows, other.rows), (self.columns, other.columns))
-        return all(max(own.start, theirs.start) < min(own.stop, theirs.stop) for own, theirs in pairs)
+        """Return whether the two windows share a cell."""
+        return _intersect(self.rows, other.rows) and _intersect(self.columns, other.columns)
 
     def without(self, inner: "Window") -> list["Window"]:
-        """The strips that are left on the four sides, any of which may be empty."""
-        return [
-            Window(range(self.rows.start, inner.rows.start), self.columns),
-            Window(range(inner.rows.stop, self.rows.stop), self.columns),
-            Window(inner.rows, range(self.columns.start, inner.columns.start)),
-            Window(inner.rows, range(inner.columns.stop, self.columns.stop)),
-        ]
+        """Return the strips that are left on the four sides of `inner`. Any of them may be empty."""
+        south = Window(range(self.rows.start, inner.rows.start), self.columns)
+        north = Window(range(inner.rows.stop, self.rows.stop), self.columns)
+        west = Window(inner.rows, range(self.columns.start, inner.columns.start))
+        east = Window(inner.rows, range(inner.columns.stop, self.columns.stop))
+        return [south, north, west, east]
 
     def cut(self, values: NDArray, outer: "Window") -> NDArray:
-        """These cells of the (step, cell) values of `outer`."""
-        return np.ascontiguousarray(values.reshape(-1, *outer.shape)[:, *self.within(outer)]).reshape(-1, self.size)
+        """Return this window's part of the (step, cell) values of `outer`, also as (step, cell)."""
+        rows, columns = self.within(outer)
+        images = values.reshape(-1, *outer.shape)
+        return np.ascontiguousarray(images[:, rows, columns]).reshape(-1, self.size)
 
     def within(self, outer: "Window | None" = None) -> tuple[slice, slice]:
-        """The index of these cells in an array that holds `outer`, or the whole grid."""
-        row, column = (outer.rows.start, outer.columns.start) if outer else (0, 0)
-        return (
-            slice(self.rows.start - row, self.rows.stop - row),
-            slice(self.columns.start - column, self.columns.stop - column),
-        )
+        """Return the index of these cells in a (row, column) array that holds `outer`, or else the whole grid."""
+        first_row = 0
+        first_column = 0
+        if outer:
+            first_row = outer.rows.start
+            first_column = outer.columns.start
+
+        rows = slice(self.rows.start - first_row, self.rows.stop - first_row)
+        columns = slice(self.columns.start - first_column, self.columns.stop - first_column)
+        return rows, columns
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Limits are cell edges, in degrees. Across the antimeridian, `east` runs past 180."""
+    """A regular grid whose cells are `step` degrees high and wide.
+
+    The limits are cell edges, in degrees. Across the antimeridian, `east` runs past 180.
+    """
 
     west: float
     east: float
@@ -82,52 +93,107 @@ class Grid:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return round((self.north - self.south) / self.step), round((self.east - self.west) / self.step)
+        rows = round((self.north - self.south) / self.step)
+        columns = round((self.east - self.west) / self.step)
+        return rows, columns
 
     @property
     def lat(self) -> NDArray[np.float64]:
+        """The latitudes of the rows' centres, in degrees."""
         return _centres(self.south, self.step, self.shape[0]).copy()
 
     @property
     def lon(self) -> NDArray[np.float64]:
+        """The longitudes of the columns' centres, in degrees."""
         return _centres(self.west, self.step, self.shape[1]).copy()
 
     @property
     def whole(self) -> Window:
-        return Window(range(self.shape[0]), range(self.shape[1]))
+        rows, columns = self.shape
+        return Window(range(rows), range(columns))
 
     def centres(self, window: Window) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Latitudes of the window's rows and longitudes of its columns."""
+        """Return the latitudes of the window's rows and the longitudes of its columns, in degrees."""
         rows, columns = window.within()
         return self.lat[rows], self.lon[columns]
 
     def cells(self, window: Window) -> Cells:
-        return _recent_cells.get(
-            (self, window), lambda: Cells.at(self.centres(window)[0][:, None], self.centres(window)[1])
-        )
+        """Return the geometry of the window's cells. It is cached, and must not be changed."""
+
+        def compute() -> Cells:
+            lat, lon = self.centres(window)
+            return Cells.at(lat[:, None], lon)
+
+        return _recent_geometry.get((self, window), compute)
 
     def view(self, window: Window, satellite_lon: float, satellite_lat: float = 0.0) -> View:
-        key = (self, window, satellite_lon, satellite_lat)
-        return _recent_cells.get(key, lambda: View.of(self.cells(window), satellite_lon, satellite_lat))
+        """Return how a satellite sees the window's cells. It is cached, and must not be changed."""
 
-    @functools.lru_cache(maxsize=8)  # noqa: B019
+        def compute() -> View:
+            return View.of(self.cells(window), satellite_lon, satellite_lat)
+
+        return _recent_geometry.get((self, window, satellite_lon, satellite_lat), compute)
+
+    @functools.lru_cache(maxsize=8)  # noqa: B019  (the grids that it keeps alive are five numbers each)
     def outline(self, points: int = 24) -> Cells:
-        """A coarse lattice of cells that includes the corners, for questions about the domain as a whole."""
-        lat, lon = (np.linspace(axis[0], axis[-1], min(points, len(axis))) for axis in (self.lat, self.lon))
+        """Return a coarse lattice of cells, for questions about the domain as a whole.
+
+        It includes the corners, and has at most `points` along each side.
+        """
+        lat = _thinned(self.lat, points)
+        lon = _thinned(self.lon, points)
         return Cells.at(lat[:, None], lon)
 
     def tiles(self, tile_shape: tuple[int, int]) -> list[Window]:
-        rows, columns = self.whole.rows, self.whole.columns
+        """Divide the grid into tiles, row by row. Those at its northern and eastern edges may be smaller."""
         height, width = tile_shape
-        return [Window(rows[i : i + height], columns[j : j + width]) for i in rows[::height] for j in columns[::width]]
+        whole = self.whole
+
+        tiles = []
+        for first_row in whole.rows[::height]:
+            rows = whole.rows[first_row : first_row + height]
+            for first_column in whole.columns[::width]:
+                columns = whole.columns[first_column : first_column + width]
+                tiles.append(Window(rows, columns))
+        return tiles
 
     def tile_shape(self, largest: int, multiple: int) -> tuple[int, int]:
-        """Tiles of about equal size, whose sides are a `multiple` unless the grid is smaller than that."""
-        sides = (math.ceil(cells / math.ceil(cells / largest)) for cells in self.shape)
-        height, width = (side if side < multiple else math.ceil(side / multiple) * multiple for side in sides)
-        return height, width
+        """Return the shape that divides the grid into the fewest tiles of about equal size.
+
+        A side is at most `largest` cells before it is rounded up to a `multiple`. One under `multiple` is not rounded.
+        """
+        rows, columns = self.shape
+        return _tile_side(rows, largest, multiple), _tile_side(columns, largest, multiple)
+
+
+def _grown(cells: range, margin: int, limit: range) -> range:
+    start = max(cells.start - margin, limit.start)
+    stop = min(cells.stop + margin, limit.stop)
+    return range(start, stop)
+
+
+def _aligned(cells: range, multiple: int, limit: range) -> range:
+    start = cells.start - cells.start % multiple
+    stop = math.ceil(cells.stop / multiple) * multiple
+    return range(start, min(stop, limit.stop))
+
+
+def _intersect(first: range, second: range) -> bool:
+    return max(first.start, second.start) < min(first.stop, second.stop)
+
+
+def _thinned(axis: NDArray[np.float64], most_points: int) -> NDArray[np.float64]:
+    return np.linspace(axis[0], axis[-1], min(most_points, len(axis)))
+
+
+def _tile_side(cells: int, largest: int, multiple: int) -> int:
+    tile_count = math.ceil(cells / largest)
+    side = math.ceil(cells / tile_count)
+    if side < multiple:
+        return side
+    return math.ceil(side / multiple) * multiple
 
 
 @functools.lru_cache(maxsize=16)
-def _centres(edge: float, step: float, count: int) -> NDArray[np.float64]:
-    return np.round(edge + (np.arange(count) + 0.5) * step, 9)
+def _centres(edge_deg: float, step_deg: float, count: int) -> NDArray[np.float64]:
+    return np.round(edge_deg + (np.arange(count) + 0.5) * step_deg, _CENTRE_DECIMALS)
