@@ -1,6 +1,7 @@
 """CAMS for a store's days: ordered by the month and ahead of need, and kept in `work/`.
 
-A job's identifier is in the store while it is queued, so a later run waits for it and does not order again.
+CAMS puts each order in a queue as a *job*. A job's identifier is in the store while it is queued, so a later run waits
+for it and does not order again.
 """
 
 import contextlib
@@ -20,69 +21,96 @@ from sunfield.atmosphere.fields import AtmosphereField
 from sunfield.atmosphere.jobs import LostJobError
 from sunfield.days import Calendar, days_between
 from sunfield.remote.retry import DownloadError
-from sunfield.store.objects import Objects
-from sunfield.store.products import sound_json
+from sunfield.store.objects import Objects, sound_json
 
-_JOBS = "records/cams-jobs"
-_JOBS_AHEAD = 6
+_JOBS_FOLDER = "records/cams-jobs"
+#: The files in `work/DAY/` of the day's own fields, and of those that stood in for them before they were out.
+_FINAL_FILE = "cams.json"
+_EARLY_FILE = "cams-early.json"
+
+_MOST_JOBS_AHEAD = 6
 #: Older fields are on tape, whose queue is so many times longer.
-_ON_DISK, _TAPE_PATIENCE = timedelta(days=30), 8
+_TIME_ON_DISK = timedelta(days=30)
+_TAPE_PATIENCE_FACTOR = 8
 _NOWCAST_PATIENCE_SECONDS = 120.0
 
 
 @dataclass
 class _Order:
-    """Days of one month and one data set. One that `is_resumed` was submitted by an earlier run."""
+    """Days of one month and one data set, which are asked for as one job."""
 
     days: list[date]
     is_reanalysis: bool
+    #: The identifier of its job, while that is in the queue.
     job: str | None = None
+    #: Whether an earlier run submitted it.
     is_resumed: bool = False
+    #: Whether this run has finished with it, by delivery or by a `fault`.
     is_over: bool = False
     fault: str | None = None
+    #: Held by the thread that waits for the job. Threads that need its other days wait for that one.
     lock: threading.Lock = field(default_factory=threading.Lock)
 
     @property
     def key(self) -> str:
-        return f"{_JOBS}/{self.days[0]}_{self.days[-1]}.json"
+        return f"{_JOBS_FOLDER}/{self.days[0]}_{self.days[-1]}.json"
 
 
 class CamsDays:
-    """For one run, on any of its threads. `check` raises if the run is to stop."""
+    """The CAMS fields of one run's days. Any of its threads may ask. `check` raises if the run is to stop."""
 
     def __init__(self, source: Cams, objects: Objects, calendar: Calendar, check: Callable[[], None]) -> None:
-        self._source, self._objects, self._calendar, self._check = source, objects, calendar, check
+        self._source = source
+        self._objects = objects
+        self._calendar = calendar
+        self._check = check
+
         self._orders: dict[date, _Order] = {}
-        self._ordering, self._unready = threading.RLock(), threading.Lock()
+        #: It guards `_orders` and each order's `job`. It is taken after an order's own lock, and never before.
+        self._ordering = threading.RLock()
+        #: It keeps two threads from fetching the same early fields.
+        self._fetching_early = threading.Lock()
+        #: When the run began to wait for the queue, since the last delivery, by `time.monotonic`.
         self._waiting_since: float | None = None
 
     def expect(self, days: Iterable[date]) -> None:
-        """Order the first months of those that will be asked for."""
+        """Take note of the days that will be asked for, and submit the orders of their first months."""
         with self._ordering:
-            new = [day for day in sorted(days) if day not in self._orders and self._can_be_ordered(day)]
-            if not (lacking := [day for day in new if "cams.json" not in self._objects.names(f"work/{day}")]):
+            lacking = [day for day in sorted(days) if self._needs_order(day)]
+            if not lacking:
                 return
-            for order in self._queued_earlier():
-                self._orders |= dict.fromkeys(set(order.days).intersection(lacking), order)
-            for (_, is_reanalysis), group in itertools.groupby(
-                (day for day in lacking if day not in self._orders),
-                lambda day: (day.replace(day=1), self._is_reanalysed(day)),
-            ):
-                order = _Order(list(group), is_reanalysis)
+
+            for order in self._orders_of_earlier_runs():
+                for day in set(order.days).intersection(lacking):
+                    self._orders[day] = order
+
+            unordered = [day for day in lacking if day not in self._orders]
+            for (_, is_reanalysis), group in itertools.groupby(unordered, self._month_and_data_set):
+                order = _Order(days=list(group), is_reanalysis=is_reanalysis)
                 self._orders |= dict.fromkeys(order.days, order)
+
             self._submit_ahead()
 
     def on(self, day: date, known_at: datetime | None = None) -> list[AtmosphereField]:
-        """Nothing for a day that CAMS does not cover. With `known_at`, for a nowcast, which cannot wait long."""
-        if fields := self._saved(day):
+        """Return a day's fields, and wait for its order if need be. There are none for a day that CAMS does not cover.
+
+        A nowcast, which cannot wait long, gives `known_at`, and gets the fields of a run that was out by then.
+        Raises `DownloadError` if the order has failed.
+        """
+        fields = self._saved(day)
+        if fields:
             return fields
         if self._calendar.midnight(day).date() < cams.FIRST_REANALYSIS:
             return []
         if known_at or not self._can_be_ordered(day):
-            return self._so_far(day, known_at or datetime.now(UTC))
+            return self._early_fields(day, known_at or datetime.now(UTC))
+
         with self._ordering:
             self.expect([day])
-            order = self._orders.setdefault(day, _Order([day], self._is_reanalysed(day)))  # its copy may be damaged
+            # `expect` orders no day that has a file in the store, but that file may be damaged.
+            single_day = _Order(days=[day], is_reanalysis=self._is_reanalysed(day))
+            order = self._orders.setdefault(day, single_day)
+
         with order.lock:
             if not order.is_over:
                 self._complete(order)
@@ -90,103 +118,167 @@ class CamsDays:
             raise DownloadError(order.fault)
         return self._saved(day)
 
-    def _so_far(self, day: date, known_at: datetime) -> list[AtmosphereField]:
-        """From whichever run is out. It is kept for the day's later nowcasts, and not for its full run."""
-        with self._unready:
-            if not (fields := self._saved(day, "cams-early")):
-                period, patience = self._period(day, False), min(cams.QUEUE_SECONDS, _NOWCAST_PATIENCE_SECONDS)
-                self._save(day, self._source.between(period.start, period.end, known_at, patience), "cams-early")
-            return fields or self._saved(day, "cams-early")
+    def _early_fields(self, day: date, known_at: datetime) -> list[AtmosphereField]:
+        """Return the fields of whichever run is out. They are kept for the day's later nowcasts, not its full run."""
+        with self._fetching_early:
+            fields = self._saved(day, _EARLY_FILE)
+            if fields:
+                return fields
+
+            period = self._period(day, is_reanalysis=False)
+            patience_seconds = min(cams.QUEUE_SECONDS, _NOWCAST_PATIENCE_SECONDS)
+            fields = self._source.between(period.start, period.end, known_at, patience_seconds)
+            self._save(day, fields, _EARLY_FILE)
+            return self._saved(day, _EARLY_FILE)
 
     def _period(self, day: date, is_reanalysis: bool) -> Period:
-        """A forecast is the last of 00 UTC before the day, so a backfill and the schedule get the same."""
+        """Return what to ask of CAMS for a day.
+
+        A forecast is that of the last 00 UTC run before the day, so that a backfill and the schedule get the same.
+        """
         start = self._calendar.midnight(day)
-        return Period(start, start + timedelta(days=1), None if is_reanalysis else cams.midnight_run(start))
+        end = start + timedelta(days=1)
+        if is_reanalysis:
+            return Period(start, end, None)
+        return Period(start, end, cams.midnight_run(start))
 
     def _is_reanalysed(self, day: date) -> bool:
-        return self._source.is_reanalysed(self._period(day, True).end.date())
+        end = self._period(day, is_reanalysis=True).end
+        return self._source.is_reanalysed(end.date())
+
+    def _month_and_data_set(self, day: date) -> tuple[date, bool]:
+        return day.replace(day=1), self._is_reanalysed(day)
 
     def _can_be_ordered(self, day: date) -> bool:
         run = cams.midnight_run(self._calendar.midnight(day))
-        return run.date() >= cams.FIRST_REANALYSIS and run + cams.READY_AFTER <= datetime.now(UTC)
+        is_covered = run.date() >= cams.FIRST_REANALYSIS
+        return is_covered and run + cams.READY_AFTER <= datetime.now(UTC)
 
-    def _queued_earlier(self) -> list[_Order]:
+    def _needs_order(self, day: date) -> bool:
+        if day in self._orders or not self._can_be_ordered(day):
+            return False
+        return _FINAL_FILE not in self._objects.names(f"work/{day}")
+
+    def _orders_of_earlier_runs(self) -> list[_Order]:
+        """Return the orders whose jobs are noted in the store. A note that cannot be read is passed over."""
+        keys = [f"{_JOBS_FOLDER}/{name}" for name in self._objects.names(_JOBS_FOLDER)]
         orders = []
-        for data in self._objects.read_many([f"{_JOBS}/{name}" for name in self._objects.names(_JOBS)]):
+        for data in self._objects.read_many(keys):
             with contextlib.suppress(KeyError, TypeError, ValueError):
                 note = json.loads(data or b"")
                 days = days_between(date.fromisoformat(note["first"]), date.fromisoformat(note["last"]))
-                orders.append(_Order(days, note["is_reanalysis"], note["job"], is_resumed=True))
+                orders.append(_Order(days=days, is_reanalysis=note["is_reanalysis"], job=note["job"], is_resumed=True))
         return orders
 
-    def _in_queue(self) -> int:
+    def _is_queue_full(self) -> bool:
         with self._ordering:
-            return len({order.job for order in self._orders.values() if order.job})
+            jobs = {order.job for order in self._orders.values() if order.job}
+            return len(jobs) >= _MOST_JOBS_AHEAD
 
     def _submit_ahead(self) -> None:
-        """A refusal is left for the day that needs the order to meet again, and to report."""
+        """Submit the earliest orders until the queue is full.
+
+        A refusal is left for the day that needs the order to meet again, and to report.
+        """
         with self._ordering, contextlib.suppress(DownloadError):
-            for _, order in sorted(self._orders.items()):
-                if not (order.job or order.is_over):
-                    if self._in_queue() >= _JOBS_AHEAD:
-                        return
-                    self._submit(order)
+            for day in sorted(self._orders):
+                order = self._orders[day]
+                if order.job or order.is_over:
+                    continue
+                if self._is_queue_full():
+                    return
+                self._submit(order)
 
     def _submit(self, order: _Order) -> str:
+        """Put an order in the queue and note that in the store, unless it is there already. Return its job."""
         with self._ordering:
             if not order.job:
-                order.job = self._source.order([self._period(day, order.is_reanalysis) for day in order.days])
-                note = {"first": str(order.days[0]), "last": str(order.days[-1]), "is_reanalysis": order.is_reanalysis}
-                self._objects.write_json(order.key, note | {"job": order.job})
+                periods = [self._period(day, order.is_reanalysis) for day in order.days]
+                order.job = self._source.order(periods)
+                note = {
+                    "first": str(order.days[0]),
+                    "last": str(order.days[-1]),
+                    "is_reanalysis": order.is_reanalysis,
+                    "job": order.job,
+                }
+                self._objects.write_json(order.key, note)
             return order.job
 
     def _complete(self, order: _Order) -> None:
+        """Wait for an order, and either save its days or keep its fault."""
         try:
-            try:
-                self._collect(order)
-            except LostJobError:
-                if not order.is_resumed:
-                    raise
-                self._forget(order)  # results expire after some days
-                self._collect(order)
-        except DownloadError as error:
+            self._collect_or_order_again(order)
+        except LostJobError as error:
             order.fault = str(error)
-            if not isinstance(error, LostJobError):
-                order.is_over = True
-                return
-        order.is_over, self._waiting_since = True, None
-        self._forget(order)
+        except DownloadError as error:
+            # The job may yet be delivered, so its note stays for the next run.
+            order.fault = str(error)
+            order.is_over = True
+            return
+
+        order.is_over = True
+        self._waiting_since = None
+        self._forget_job(order)
         self._submit_ahead()
 
+    def _collect_or_order_again(self, order: _Order) -> None:
+        try:
+            self._collect(order)
+        except LostJobError:
+            if not order.is_resumed:
+                raise
+            # The results of an earlier run's job expire after some days.
+            self._forget_job(order)
+            self._collect(order)
+
     def _collect(self, order: _Order) -> None:
-        """Patience runs from the last delivery, so a queue that stands still is not waited out for every month."""
-        is_on_tape = order.days[0] < datetime.now(UTC).date() - _ON_DISK
-        patience = cams.QUEUE_SECONDS * (_TAPE_PATIENCE if is_on_tape else 1)
-
-        def gives_up() -> bool:
-            self._check()
-            since = self._waiting_since = self._waiting_since or time.monotonic()
-            return time.monotonic() - since > patience
-
-        is_stuck = not order.job and gives_up() and self._in_queue() >= _JOBS_AHEAD
-        if is_stuck or not self._source.jobs.wait(job := self._submit(order), gives_up):
-            raise DownloadError(
-                f"CAMS still queued the request after {patience / 60:.0f} minutes; the next run takes it up"
-            )
+        job = self._delivered_job(order)
         with tempfile.TemporaryDirectory() as folder:
             files = self._source.jobs.download(job, Path(folder))
             for day in order.days:
                 if not self._saved(day):
-                    self._save(day, self._source.fields(files, self._period(day, order.is_reanalysis)))
+                    period = self._period(day, order.is_reanalysis)
+                    self._save(day, self._source.fields(files, period))
 
-    def _forget(self, order: _Order) -> None:
+    def _delivered_job(self, order: _Order) -> str:
+        """Submit an order if need be, and return its job once the results are ready."""
+        patience_seconds = cams.QUEUE_SECONDS
+        is_on_tape = order.days[0] < datetime.now(UTC).date() - _TIME_ON_DISK
+        if is_on_tape:
+            patience_seconds *= _TAPE_PATIENCE_FACTOR
+
+        def gives_up() -> bool:
+            self._check()
+            return self._seconds_waited() > patience_seconds
+
+        # No job is added to a queue that is full and stands still.
+        is_stuck = not order.job and gives_up() and self._is_queue_full()
+        if not is_stuck:
+            job = self._submit(order)
+            if self._source.jobs.wait(job, gives_up):
+                return job
+        raise DownloadError(
+            f"CAMS still queued the request after {patience_seconds / 60:.0f} minutes; the next run takes it up"
+        )
+
+    def _seconds_waited(self) -> float:
+        """Return the time waited since the last delivery, so that a stalled queue is not waited out for every month."""
+        # Another thread's delivery may reset the attribute at any moment, so it is read only once.
+        since = self._waiting_since or time.monotonic()
+        self._waiting_since = since
+        return time.monotonic() - since
+
+    def _forget_job(self, order: _Order) -> None:
         with self._ordering:
             self._objects.delete_many([order.key])
             order.job = None
 
-    def _saved(self, day: date, name: str = "cams") -> list[AtmosphereField]:
-        return list(map(AtmosphereField.from_record, sound_json(self._objects.read(f"work/{day}/{name}.json")) or ()))
+    def _saved(self, day: date, file: str = _FINAL_FILE) -> list[AtmosphereField]:
+        """Return the fields that the store has of a day: none if their file is missing or damaged."""
+        records = sound_json(self._objects.read(f"work/{day}/{file}")) or []
+        return [AtmosphereField.from_record(record) for record in records]
 
-    def _save(self, day: date, fields: list[AtmosphereField], name: str = "cams") -> None:
+    def _save(self, day: date, fields: list[AtmosphereField], file: str = _FINAL_FILE) -> None:
         if fields:
-            self._objects.write(f"work/{day}/{name}.json", json.dumps([each.as_record() for each in fields]).encode())
+            records = [each.as_record() for each in fields]
+            self._objects.write(f"work/{day}/{file}", json.dumps(records).encode())

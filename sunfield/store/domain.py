@@ -16,9 +16,14 @@ from sunfield.store.products import Layout, Product
 from sunfield.store.records import Records, encoded
 from sunfield.store.work import Work
 
+#: The fields of the manifest that come from the configuration, and so must agree with it.
+_CONFIGURED_FIELDS = ("grid", "start", "slot_minutes", "utc_offset")
+
 
 @dataclass(frozen=True)
 class DomainStore:
+    """The parts of a store, as a run with one configuration sees them."""
+
     objects: Objects
     manifest: Manifest
     products: Mapping[str, Product]
@@ -34,21 +39,22 @@ class DomainStore:
         source_settings: str,
         live_day: date | None = None,
     ) -> Self:
-        """Nothing is written. A store made for another grid or calendar is refused."""
-        wanted = Manifest.new(grid, calendar)
-        manifest = read_manifest(objects) or wanted
-        for key, value in wanted.model_dump(
-            mode="json", include={"grid", "start", "slot_minutes", "utc_offset"}
-        ).items():
-            if (fixed := manifest.model_dump(mode="json")[key]) != value:
-                raise SunfieldError(
-                    f"{objects.url} was made with {key} = {fixed}, and the configuration has {value}. "
-                    "Change it back, or name a new store."
-                )
-        products = {
-            name: Product(objects, each, manifest) for name, each in layouts.items() if name in manifest.chunking
-        }
-        return cls(objects, manifest, products, Work(objects, manifest, source_settings, live_day))
+        """Open a store, which need not exist yet, without writing. One made for another grid or calendar is refused.
+
+        `source_settings` and `live_day` are those of `Work`.
+        """
+        configured = Manifest.new(grid, calendar)
+        manifest = read_manifest(objects) or configured
+        _check_same_domain(manifest, configured, objects.url)
+
+        products = {}
+        for name, layout in layouts.items():
+            # A store does not gain a product that was introduced after it was made.
+            if name in manifest.chunking:
+                products[name] = Product(objects, layout, manifest)
+
+        work = Work(objects, manifest, settings=source_settings, live_day=live_day)
+        return cls(objects=objects, manifest=manifest, products=products, work=work)
 
     @property
     def grid(self) -> Grid:
@@ -67,18 +73,26 @@ class DomainStore:
         return Records(self.objects)
 
     def span_start(self, day: date) -> date:
-        return day - timedelta(days=(day - self.manifest.start).days % self.manifest.span_days)
+        """Return the first day of the span that a day lies in."""
+        days_into_span = (day - self.manifest.start).days % self.manifest.span_days
+        return day - timedelta(days=days_into_span)
 
     def by_span(self, days: Iterable[date]) -> dict[date, list[date]]:
-        """The days in order, by the first day of the span that they lie in."""
+        """Sort days, and group them by the first day of the span that they lie in."""
         spans: dict[date, list[date]] = {}
         for day in sorted(days):
             spans.setdefault(self.span_start(day), []).append(day)
         return spans
 
     def lock(self, scope: str, tell: Callable[[str], None], check: Callable[[], None] = lambda: None) -> StoreLock:
-        """On a server that ignores conditions nothing else keeps writers apart, so there they all take turns."""
-        return StoreLock(self.objects, scope if self.objects.honours_conditions() else "", tell, check)
+        """Return the lock of a scope, such as a span or a forecast product. The arguments are those of `StoreLock`.
+
+        Writers of different scopes can meet on a shard or on metadata, where conditional writes keep them apart. On a
+        server that ignores conditions nothing would, so there all scopes share one lock.
+        """
+        if not self.objects.honours_conditions():
+            scope = ""
+        return StoreLock(self.objects, scope, tell=tell, check=check)
 
     def create(self) -> None:
         """Write the manifest, or raise its format so that no older Sunfield misreads what is written next.
@@ -88,17 +102,30 @@ class DomainStore:
         current = self.manifest.model_copy(update={"format_version": FORMAT_VERSION})
         if read_manifest(self.objects) == current:
             return
-        ours = {"records", "work", *(product.path for product in self.products.values())}
-        taken = ours.intersection(self.objects.names(""))
+
+        own_names = {"records", "work"} | {product.path for product in self.products.values()}
+        taken_names = own_names.intersection(self.objects.names(""))
         with StoreLock(self.objects):
-            found = read_manifest(self.objects)
-            if found is None and taken:
+            # Another run may have made the store while this one waited.
+            stored = read_manifest(self.objects)
+            if stored is None and taken_names:
                 raise SunfieldError(
-                    f"{self.objects.url} holds {', '.join(sorted(taken))} but no {MANIFEST}. "
+                    f"{self.objects.url} holds {', '.join(sorted(taken_names))} but no {MANIFEST}. "
                     "Name an empty folder or prefix."
                 )
-            if found not in (None, self.manifest, current):
+            if stored not in (None, self.manifest, current):
                 raise SunfieldError(
                     f"Another run has just made {self.objects.url} for another domain. Name a new store."
                 )
             self.objects.write(MANIFEST, encoded(current))
+
+
+def _check_same_domain(stored: Manifest, configured: Manifest, url: str) -> None:
+    stored_fields = stored.model_dump(mode="json")
+    configured_fields = configured.model_dump(mode="json")
+    for name in _CONFIGURED_FIELDS:
+        if stored_fields[name] != configured_fields[name]:
+            raise SunfieldError(
+                f"{url} was made with {name} = {stored_fields[name]}, and the configuration has "
+                f"{configured_fields[name]}. Change it back, or name a new store."
+            )

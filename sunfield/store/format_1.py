@@ -6,33 +6,37 @@ from typing import Any
 from sunfield.cache import fingerprint
 from sunfield.store.objects import Objects
 
-_CONSTANT = "constant "
+#: How a record describes the origin of a quantity of the atmosphere, as in "constant 0.1".
+_CONSTANT_PREFIX = "constant "
+_CAMS_PREFIXES = ("CAMS forecast", "CAMS reanalysis")
+_PRODUCTS_WITH_SPECTRAL = ["daily", "hourly", "monthly", "slots", "spectral"]
 
 
 def upgraded_published(record: dict[str, Any]) -> dict[str, Any]:
-    """With the settings that such a record only implies."""
-    origins = record["atmosphere"] if isinstance(record["atmosphere"], dict) else {}
-    constants = {
-        name: float(text.removeprefix(_CONSTANT)) for name, text in origins.items() if text.startswith(_CONSTANT)
+    """Return a published day's record with the settings that format 1 only implies."""
+    constants = {}
+    field_origins = []
+    if isinstance(record["atmosphere"], dict):
+        for quantity, origin in record["atmosphere"].items():
+            if origin.startswith(_CONSTANT_PREFIX):
+                constants[quantity] = float(origin.removeprefix(_CONSTANT_PREFIX))
+            elif origin != "default":
+                field_origins.append(origin)
+
+    implied_settings = {
+        "atmosphere": {"origin": _configured_origin(field_origins), "constants": constants},
+        "spectral": _has_spectral_product(record, constants),
     }
-    fields = [text for name, text in origins.items() if name not in constants and text != "default"]
-    is_cams = any(text.startswith(("CAMS forecast", "CAMS reanalysis")) for text in fields)
-    origin = "cams" if is_cams else "files" if fields else "default"
-    # Only its key tells whether a day has the spectral product, and only if the key holds no atmosphere's fields.
-    inputs: tuple[Any, ...] = (
-        record["history"],
-        record["settings"]["retrieval"],
-        constants,
-        [],
-        record["method_revision"],
-    )
-    spectral = record["key"] == fingerprint(*inputs, ["daily", "hourly", "monthly", "slots", "spectral"])
-    settings = record["settings"] | {"atmosphere": {"origin": origin, "constants": constants}, "spectral": spectral}
-    return record | {"settings": settings, "atmosphere_fields": None if fields else ""}
+    # Format 1 has no digest of the fields: it is unknown, unless there were none.
+    fields_digest = None if field_origins else ""
+    return record | {"settings": record["settings"] | implied_settings, "atmosphere_fields": fields_digest}
 
 
 def upgraded_images(record: dict[str, Any]) -> dict[str, Any]:
-    """Such a record holds its frames itself, and names no objects: they lie at `work/DAY/ROLE/c/`."""
+    """Return the record of a day's images in the current form.
+
+    One of format 1 holds its frames itself, and names no objects: they lie at `work/DAY/ROLE/c/`.
+    """
     frames = record["frames"]
     return record | {
         "scenes": [frame["key"] for frame in frames.values() if frame["key"]],
@@ -42,6 +46,35 @@ def upgraded_images(record: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def replaces(objects: Objects, day: date) -> bool:
-    """Whether an interrupted day had been published before. Its record was deleted when the commit began."""
-    return b"true" in (objects.read(f"records/writing/{day}.json") or b"")
+def was_published(objects: Objects, day: date) -> bool:
+    """Return whether an interrupted day had been published before.
+
+    Format 1 deleted the day's record when a commit began, and said in the marker whether there had been one.
+    """
+    marker = objects.read(f"records/writing/{day}.json")
+    return marker is not None and b"true" in marker
+
+
+def _configured_origin(field_origins: list[str]) -> str:
+    if any(origin.startswith(_CAMS_PREFIXES) for origin in field_origins):
+        return "cams"
+    if field_origins:
+        return "files"
+    return "default"
+
+
+def _has_spectral_product(record: dict[str, Any], constants: dict[str, float]) -> bool:
+    """Return whether the day's key is the one that it would have with the spectral product.
+
+    Nothing else in the record tells. A key that holds an atmosphere's fields cannot be made again, and gives False.
+    """
+    atmosphere_fields: list[str] = []
+    key_with_spectral = fingerprint(
+        record["history"],
+        record["settings"]["retrieval"],
+        constants,
+        atmosphere_fields,
+        record["method_revision"],
+        _PRODUCTS_WITH_SPECTRAL,
+    )
+    return record["key"] == key_with_spectral

@@ -1,4 +1,4 @@
-"""The record of a day's images, and the index of its frames and shards."""
+"""The record of a day's images, and the index of its frames and shards. `sunfield.store.work` says where they lie."""
 
 from typing import Any
 
@@ -9,14 +9,17 @@ from sunfield.imagery.frames import Frame
 from sunfield.imagery.scenes import Scan
 from sunfield.store import format_1
 
+#: The kinds of object that a day has besides those of each channel.
 SAMPLES = "samples"
 INDEX = "index"
 
-#: The digests of an array's shards, each by its `shard_name`. One that is not named holds nothing.
+#: The digests of an array's shards, each by its "BLOCK/ROW/COLUMN". A shard that is not named holds nothing.
 Shards = dict[str, str]
 
 
 class SetAside(TypedDict):
+    """An image that is not used, and why."""
+
     time: str
     name: str
     reason: str
@@ -27,29 +30,42 @@ class Samples(BaseModel, frozen=True):
 
     platform: str
     histogram: tuple[int, ...]
-    #: Those of the day that have a usable scan.
+    #: The hours of the day that have a usable scan.
     hours: tuple[int, ...]
+    #: The shards of the medians.
     shards: Shards
 
 
 class ImageIndex(BaseModel, frozen=True):
-    """A day's frames by slot, set-aside ones included, and the shards of each channel."""
+    """What is known of each of a day's images, and where its values are."""
 
+    #: By slot, with those that were set aside.
     frames: dict[int, Frame] = {}
+    #: The slots of the frames that were not set aside.
     usable: tuple[int, ...] = ()
+    #: By channel.
     shards: dict[str, Shards] = {}
 
     def scans(self) -> dict[int, Scan]:
-        return {slot: scan for slot in self.usable if (scan := self.frames[slot].scan)}
+        """Return the scans of the usable frames, by slot."""
+        scans = {}
+        for slot in self.usable:
+            scan = self.frames[slot].scan
+            if scan:
+                scans[slot] = scan
+        return scans
 
 
 class Format1Images(ImageIndex, frozen=True):
+    """The index that a record of format 1 holds within itself."""
+
     listing: str | None
 
 
 class Images(BaseModel, frozen=True):
     """The record of a day's images."""
 
+    #: A digest of the `[source]` settings.
     settings: str
     #: The keys of the scenes that it accounts for.
     scenes: tuple[str, ...]
@@ -58,7 +74,7 @@ class Images(BaseModel, frozen=True):
     set_aside: tuple[SetAside, ...]
     #: A digest of the usable frames.
     content: str
-    #: The digest of the `ImageIndex`.
+    #: The digest of the `ImageIndex`. A record of format 1 has `format_1` instead.
     index: str | None
     #: By a digest of the settings that shape them.
     samples: dict[str, Samples] = {}
@@ -67,16 +83,26 @@ class Images(BaseModel, frozen=True):
     @model_validator(mode="before")
     @classmethod
     def _from_format_1(cls, record: Any) -> Any:
-        return format_1.upgraded_images(record) if isinstance(record, dict) and "frames" in record else record
+        if isinstance(record, dict) and "frames" in record:
+            return format_1.upgraded_images(record)
+        return record
 
     def in_brief(self) -> "Images":
-        """Without the bulk that only taking the day in needs, as a run holds the records of years."""
+        """Return a copy without the bulk that only taking the day in needs, as a run holds the records of years."""
         return self.model_copy(update={"scenes": (), "format_1": None})
 
     def object_names(self, index: ImageIndex | None) -> set[str]:
-        """The samples in its folder that it stands on and, given its index, that and the images too."""
-        arrays = [(SAMPLES, each.shards) for each in self.samples.values()] + list(
-            index.shards.items() if index else ()
-        )
-        names = {f"{kind}-{digest}" for kind, shards in arrays for digest in shards.values()}
-        return names | ({f"{INDEX}-{self.index}"} if index else set())
+        """Return the names of the day's samples and, given its index, those of the index and the images too."""
+        names = set()
+        for samples in self.samples.values():
+            names |= _names_of_shards(SAMPLES, samples.shards)
+
+        if index is not None:
+            names.add(f"{INDEX}-{self.index}")
+            for channel, shards in index.shards.items():
+                names |= _names_of_shards(channel, shards)
+        return names
+
+
+def _names_of_shards(kind: str, shards: Shards) -> set[str]:
+    return {f"{kind}-{digest}" for digest in shards.values()}

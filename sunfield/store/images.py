@@ -2,6 +2,7 @@
 
 import os
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,13 +12,12 @@ from sunfield.cache import fingerprint
 from sunfield.errors import SunfieldError
 from sunfield.imagery.scenes import THERMAL
 from sunfield.physics.packing import unpack
-from sunfield.store.arrays import TiledArray
-from sunfield.store.image_records import Images
+from sunfield.store.image_records import Format1Images, ImageIndex, Images
 from sunfield.store.location import open_objects
 from sunfield.store.manifest import Manifest, require_manifest
 from sunfield.store.objects import Objects
 from sunfield.store.records import Records, parsed
-from sunfield.store.work import IMAGE_STEPS, LIVE, DayArray, Work
+from sunfield.store.work import IMAGE_STEPS, DayArray, Work, whole_day_variants
 
 
 def open_images(store: str | os.PathLike[str], day: date | str, slots: slice = slice(None)) -> xr.Dataset:
@@ -25,50 +25,94 @@ def open_images(store: str | os.PathLike[str], day: date | str, slots: slice = s
 
     Parameters
     ----------
-    store : a folder or an ``s3://`` prefix, whose ``work/`` may be read.
-    day : in the domain's own time.
-    slots : which of the day's slots, counted from midnight. A whole day of the full disc takes 2.6 GB a channel.
+    store : str or path
+        A folder, which may begin with ``~``, or an ``s3://`` prefix. Its ``work/`` must be readable.
+    day : date or str
+        The day, in the domain's own time.
+    slots : slice, optional
+        Which of the day's slots to load, counted from midnight. A whole day of the full disc takes 2.6 GB a channel.
 
     Returns
     -------
-    ``reflectance`` and any infrared channels as (time, lat, lon), with the coordinates ``scene`` (the file's name) and
-    ``usable``. If the day was taken in with several ``[source]`` settings, it is those of the published day.
+    xarray.Dataset
+        ``reflectance`` and any infrared channels as (time, lat, lon), with NaN where there is no image. ``time`` is in
+        UTC, and along it are the coordinates ``scene`` (the file's name) and ``usable``. If the day was taken in with
+        several ``[source]`` settings, these are the images of the published day.
+
+    Raises
+    ------
+    SunfieldError
+        If the store has no images of the day, or no longer has them.
     """
-    return _images_of(open_objects(store), pd.Timestamp(day).date(), slots)
+    return _load_images(open_objects(store), pd.Timestamp(day).date(), slots)
 
 
 def images_record(objects: Objects, manifest: Manifest, day: date) -> Images:
-    published = [fingerprint(record.settings.source) for _, record in Records(objects).published([day])]
-    anywhere = Work(objects, manifest, "")
-    variants = sorted(each for each in anywhere.variants().get(day, ()) if not each.endswith(LIVE))
-    records = [parsed(objects.read(anywhere.record_key(day, each)), Images) for each in reversed(variants)]
-    if not (record := min(filter(None, records), key=lambda each: each.settings not in published, default=None)):
+    """Return the record of a day's images. Of several, prefer the one with the settings of the published day."""
+    published_settings = None
+    for _, published in Records(objects).published([day]):
+        published_settings = fingerprint(published.settings.source)
+
+    # Listing the variants and naming their records need no settings.
+    work = Work(objects, manifest, settings="")
+    records = []
+    # In reverse order, a record of format 1 comes last.
+    for variant in reversed(whole_day_variants(day, work.variants())):
+        record = parsed(objects.read(work.record_key(day, variant)), Images)
+        if record is not None:
+            records.append(record)
+    if not records:
         raise SunfieldError(f"{objects.url} has no images of {day}. Choose a day that `sunfield status` lists.")
-    return record
+
+    for record in records:
+        if record.settings == published_settings:
+            return record
+    return records[0]
 
 
-def _images_of(objects: Objects, day: date, slots: slice) -> xr.Dataset:
+def _load_images(objects: Objects, day: date, slots: slice) -> xr.Dataset:
     manifest = require_manifest(objects)
     record = images_record(objects, manifest, day)
+    wanted_slots = range(manifest.calendar.slots_per_day)[slots]
+
     work = Work(objects, manifest, record.settings)
     try:
-        if not (index := record.format_1 or work.read_indexes({day: record}).get(day)):
+        index = record.format_1 or work.read_indexes({day: record}).get(day)
+        if index is None:
             raise SunfieldError(f"The images of {day} are no longer in {objects.url}/work. Run the day with --force.")
-        steps, grid = range(manifest.calendar.slots_per_day)[slots], manifest.grid
-        span = range(min(steps, default=0), max(steps, default=-1) + 1)
-        channels = {}
-        for role in index.shards or [name for name in objects.names(f"work/{day}") if name in IMAGE_STEPS]:
-            if record.format_1:
-                packed = TiledArray(objects, f"work/{day}/{role}", grid.shape, work.format(role)).read(span, grid.whole)
-            else:
-                packed = work.read(DayArray(day, role, index.shards[role]), span, grid.whole)
-            values = unpack(packed[np.array(steps, int) - span.start], IMAGE_STEPS[role]).reshape(-1, *grid.shape)
-            channels[role] = (("time", "lat", "lon"), values, {"units": "K" if role == THERMAL else "1"})
+        channels = index.shards or work.format_1_channels(day)
+        variables = {channel: _read_channel(work, day, index, channel, wanted_slots) for channel in channels}
     finally:
         work.forget_cache()
-    coordinates = {
-        "time": [manifest.calendar.stamp(day, slot).replace(tzinfo=None) for slot in steps],
-        "scene": ("time", [index.frames[slot].name if slot in index.frames else "" for slot in steps]),
-        "usable": ("time", [slot in index.usable for slot in steps]),
+
+    return xr.Dataset(variables, _coordinates(manifest, day, index, wanted_slots))
+
+
+def _read_channel(work: Work, day: date, index: ImageIndex, channel: str, slots: range) -> xr.Variable:
+    grid = work.manifest.grid
+    # The slots may skip or run backwards, but are read as one unbroken range.
+    unbroken = range(0)
+    if slots:
+        unbroken = range(min(slots), max(slots) + 1)
+
+    if isinstance(index, Format1Images):
+        packed = work.format_1_array(day, channel).read(unbroken, grid.whole)
+    else:
+        packed = work.read(DayArray(day, channel, index.shards[channel]), unbroken, grid.whole)
+
+    positions = np.array(slots, int) - unbroken.start
+    values = unpack(packed[positions], IMAGE_STEPS[channel]).reshape(-1, *grid.shape)
+    units = "K" if channel == THERMAL else "1"
+    return xr.Variable(("time", "lat", "lon"), values, attrs={"units": units})
+
+
+def _coordinates(manifest: Manifest, day: date, index: ImageIndex, slots: range) -> dict[str, Any]:
+    calendar = manifest.calendar
+    scene_names = {slot: frame.name for slot, frame in index.frames.items()}
+    return {
+        "time": [calendar.stamp(day, slot).replace(tzinfo=None) for slot in slots],
+        "scene": ("time", [scene_names.get(slot, "") for slot in slots]),
+        "usable": ("time", [slot in index.usable for slot in slots]),
+        "lat": manifest.grid.lat,
+        "lon": manifest.grid.lon,
     }
-    return xr.Dataset(channels, coordinates | {"lat": grid.lat, "lon": grid.lon})

@@ -7,18 +7,31 @@ from sunfield.errors import SunfieldError
 from sunfield.store.folder import Folder
 from sunfield.store.objects import Objects
 
+#: These mark a user, a query, or a port or password in a URL.
+_SIGNS_OF_A_SECRET = "@?:"
+
 
 def store_url(location: str | os.PathLike[str], relative_to: Path | None = None) -> str:
-    """An absolute path or an `s3://` prefix. One that could hold a secret is refused, and not repeated."""
-    scheme, separator, rest = str(location).partition("://")
-    if not separator or scheme.lower() == "file":
-        return str(((relative_to or Path.cwd()) / Path(rest if separator else scheme).expanduser()).resolve())
-    if scheme.lower() != "s3" or not rest.strip("/") or set(rest) & set("@?:"):
+    """Return a store's location as an absolute path or an `s3://` prefix.
+
+    A path may begin with `~`. A relative one starts from `relative_to`, or else from the current folder. A URL that
+    could hold a secret is refused, and the message does not repeat it.
+    """
+    text = str(location)
+    scheme, separator, rest = text.partition("://")
+    if not separator:
+        return _absolute_path(text, relative_to)
+    if scheme.lower() == "file":
+        return _absolute_path(rest, relative_to)
+
+    bucket_and_prefix = rest.strip("/")
+    may_hold_secret = any(sign in rest for sign in _SIGNS_OF_A_SECRET)
+    if scheme.lower() != "s3" or not bucket_and_prefix or may_hold_secret:
         raise SunfieldError(
             "A store must be a folder or s3://bucket/prefix, with no host or credentials in it. "
             "Put those in AWS_ENDPOINT_URL, AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY."
         )
-    return f"s3://{rest.strip('/')}"
+    return f"s3://{bucket_and_prefix}"
 
 
 def open_objects(location: str | os.PathLike[str]) -> Objects:
@@ -31,3 +44,8 @@ def open_objects(location: str | os.PathLike[str]) -> Objects:
     from sunfield.store.bucket import Bucket
 
     return Bucket(url)
+
+
+def _absolute_path(path: str, relative_to: Path | None) -> str:
+    base = relative_to or Path.cwd()
+    return str((base / Path(path).expanduser()).resolve())

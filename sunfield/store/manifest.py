@@ -1,11 +1,15 @@
-"""`sunfield.json`: what is fixed when a store is made."""
+"""`sunfield.json`: what is fixed when a store is made.
+
+That is the domain's grid and calendar, and how its arrays are divided. The rules here choose the division for a new
+store only. A stored manifest is always obeyed, so changing a rule harms no existing store of the current format.
+"""
 
 from datetime import date
-from typing import Self
+from typing import Any, Self
 
 from pydantic import BaseModel, ValidationError
 
-from sunfield.days import Calendar
+from sunfield.days import HOURS_PER_DAY, Calendar
 from sunfield.errors import SunfieldError
 from sunfield.grid import Grid, Window
 from sunfield.store.objects import Objects
@@ -13,77 +17,92 @@ from sunfield.store.shards import Shape
 
 FORMAT_VERSION = 2
 MANIFEST = "sunfield.json"
-CHUNK_CELLS = 64
 
+#: The side of a chunk. Format 1 has the same, and so do the arrays of `work/` and of forecasts, in every store.
+CHUNK_CELLS = 64
 #: A site's ten years then take 20 MB for each variable. A map takes sixteen times the requests: hence a second product.
 _SERIES_CHUNK_CELLS = 16
+#: A chunk's side may be this much over what is wanted, if it then divides the tile.
+_CHUNK_SIDE_SLACK_CELLS = 4
 _LARGEST_TILE_SIDE = 256
-#: What a worker holds for one tile of one piece, and of that for each instant and each day of a cell.
+
+#: The memory that a worker may hold for one tile of one piece.
 PIECE_BYTES = 500_000_000
-_BYTES_PER_INSTANT, _BYTES_PER_DAY = 13, 600
-_LONGEST_SPAN_DAYS, _HOURLY_DAYS, _DAILY_DAYS = 64, 4, 32
-#: In values. A larger shard makes the daily run slow, and a smaller chunk makes reading so.
-_LARGEST_SHARD, _SMALLEST_CHUNK = 4_000_000, 32_768
+#: What a cell takes of that for each instant, and for each day besides.
+_BYTES_PER_INSTANT = 13
+_BYTES_PER_DAY = 600
+_LONGEST_SPAN_DAYS = 64
+
+#: The least lengths of chunks in time, which in format 1 are their only lengths.
+_CHUNKS_PER_DAY_OF_SLOTS = 4
+_DAYS_PER_HOURLY_CHUNK = 4
+_DAYS_PER_DAILY_CHUNK = 32
+
+#: In values. A larger shard makes the daily run slow.
+_LARGEST_SHARD = 4_000_000
+#: In values. A smaller chunk makes reading slow.
+_SMALLEST_CHUNK = 32_768
 
 
 class Chunking(BaseModel, frozen=True):
-    """A product's shard is one tile of `shard_steps`."""
+    """How a product's arrays are divided. A shard holds `shard_steps` of one tile."""
 
     shard_steps: int
     chunk_shape: Shape
 
 
 class Manifest(BaseModel, frozen=True):
-    """Time is divided, from `start`, into spans of `span_days`. No piece or commit reaches from one into the next."""
+    """The content of `sunfield.json`.
+
+    Time is divided, from `start`, into *spans* of `span_days`. No piece or commit reaches from one into the next.
+    """
 
     format_version: int
     grid: Grid
     start: date
     slot_minutes: int
+    #: In hours.
     utc_offset: int
     tile_shape: tuple[int, int]
     span_days: int
+    #: By product. A store does not have a product that is not named here.
     chunking: dict[str, Chunking]
 
     @property
     def calendar(self) -> Calendar:
-        return Calendar(self.start, self.utc_offset, self.slot_minutes)
+        return Calendar(start=self.start, utc_offset_hours=self.utc_offset, slot_minutes=self.slot_minutes)
 
     @property
     def tiles(self) -> list[Window]:
         return self.grid.tiles(self.tile_shape)
 
     def tile_name(self, tile: Window) -> str:
-        """Its row and column among the tiles, as the keys of its shards end."""
-        return f"{tile.rows.start // self.tile_shape[0]}/{tile.columns.start // self.tile_shape[1]}"
+        """Return "ROW/COLUMN" of a tile among the tiles, as the keys of its shards end."""
+        height, width = self.tile_shape
+        return f"{tile.rows.start // height}/{tile.columns.start // width}"
 
     @classmethod
     def new(cls, grid: Grid, calendar: Calendar) -> Self:
-        """Tiles that leave room for four days in a piece, and shards and chunks that are longer for fewer cells."""
-        side = _LARGEST_TILE_SIDE
-        while side > CHUNK_CELLS and _HOURLY_DAYS * day_bytes(side**2, calendar) > PIECE_BYTES:
-            side -= CHUNK_CELLS
-        tile_shape = grid.tile_shape(side, CHUNK_CELLS)
-        span_days, slots = _span_days(tile_shape, calendar), calendar.slots_per_day
-
-        def chunking(steps_per_day: int, least_chunk_steps: int, chunk_side: int = CHUNK_CELLS) -> Chunking:
-            rows, columns = (_chunk_side(side, chunk_side) for side in tile_shape)
-            shard_steps, chunk_steps = max(steps_per_day, least_chunk_steps), least_chunk_steps
-            longest = span_days * steps_per_day
-            while shard_steps < longest and 2 * shard_steps * tile_shape[0] * tile_shape[1] <= _LARGEST_SHARD:
-                shard_steps *= 2
-            while chunk_steps < shard_steps and chunk_steps * rows * columns < _SMALLEST_CHUNK:
-                chunk_steps *= 2
-            return Chunking(shard_steps=shard_steps, chunk_shape=(chunk_steps, rows, columns))
-
-        hourly = chunking(24, 24 * _HOURLY_DAYS)
-        series = chunking(24, 24 * _HOURLY_DAYS, _SERIES_CHUNK_CELLS)
-        shapes = {"slots": chunking(slots, slots // 4), "hourly": hourly, "spectral": hourly, "series": series}
-        return cls._of(grid, calendar, tile_shape, _format_1_chunking(tile_shape, slots) | shapes, FORMAT_VERSION)
+        """Return the manifest of a new store, with tiles, shards and chunks that suit the size of its grid."""
+        tile_shape = grid.tile_shape(_largest_tile_side(calendar), CHUNK_CELLS)
+        return cls._for_domain(
+            grid, calendar, tile_shape, chunking=_new_chunking(tile_shape, calendar), version=FORMAT_VERSION
+        )
 
     @classmethod
-    def _of(
-        cls, grid: Grid, calendar: Calendar, tile_shape: tuple[int, int], chunking: dict[str, Chunking], version: int
+    def _from_format_1(cls, document: dict[str, Any]) -> Self:
+        calendar = Calendar(
+            start=date.fromisoformat(document["start"]),
+            utc_offset_hours=document["utc_offset"],
+            slot_minutes=document["slot_minutes"],
+        )
+        tile_shape = document["tile_shape"]
+        chunking = _format_1_chunking(tile_shape, calendar.slots_per_day)
+        return cls._for_domain(Grid(**document["grid"]), calendar, tile_shape, chunking=chunking, version=1)
+
+    @classmethod
+    def _for_domain(
+        cls, grid: Grid, calendar: Calendar, tile_shape: tuple[int, int], *, chunking: dict[str, Chunking], version: int
     ) -> Self:
         return cls(
             format_version=version,
@@ -97,52 +116,117 @@ class Manifest(BaseModel, frozen=True):
         )
 
 
-def day_bytes(cells: int, calendar: Calendar) -> int:
-    """About the memory that so many cells take for each day of a piece."""
-    return cells * (_BYTES_PER_INSTANT * len(calendar.instant_minutes) + _BYTES_PER_DAY)
-
-
-def _span_days(tile_shape: tuple[int, int], calendar: Calendar) -> int:
-    days = _LONGEST_SPAN_DAYS
-    while days > 1 and days * day_bytes(tile_shape[0] * tile_shape[1], calendar) > PIECE_BYTES:
-        days //= 2
-    return days
-
-
-def _chunk_side(tile_side: int, largest: int) -> int:
-    """Chunks must divide a shard. Only a tile under `CHUNK_CELLS` wide can have an odd size."""
-    if tile_side <= largest:
-        return tile_side
-    return next((side for side in range(largest + 4, largest // 2, -1) if tile_side % side == 0), tile_side)
-
-
-def _format_1_chunking(tile_shape: tuple[int, int], slots_per_day: int) -> dict[str, Chunking]:
-    rows, columns = (min(side, CHUNK_CELLS) for side in tile_shape)
-    steps = {"hourly": 24 * _HOURLY_DAYS, "spectral": 24 * _HOURLY_DAYS, "daily": _DAILY_DAYS, "monthly": 1}
-    chunking = {name: Chunking(shard_steps=each, chunk_shape=(each, rows, columns)) for name, each in steps.items()}
-    return {"slots": Chunking(shard_steps=slots_per_day, chunk_shape=(slots_per_day // 4, rows, columns))} | chunking
-
-
 def read_manifest(objects: Objects) -> Manifest | None:
-    """None if there is no store. One of format 1 is given the shapes that all such stores have."""
-    if (found := objects.read_json(MANIFEST)) is None:
+    """Read a store's manifest, or return None if there is no store.
+
+    One of format 1 is given the shapes that all such stores have. One of a newer format than this is refused.
+    """
+    document = objects.read_json(MANIFEST)
+    if document is None:
         return None
     try:
-        if found["format_version"] > FORMAT_VERSION:
+        version = document["format_version"]
+        if version > FORMAT_VERSION:
             raise SunfieldError(
-                f"{objects.url} has format {found['format_version']}, and this Sunfield knows formats up to "
+                f"{objects.url} has format {version}, and this Sunfield knows formats up to "
                 f"{FORMAT_VERSION}. Upgrade Sunfield."
             )
-        if found["format_version"] > 1:
-            return Manifest.model_validate(found)
-        calendar = Calendar(date.fromisoformat(found["start"]), found["utc_offset"], found["slot_minutes"])
-        chunking = _format_1_chunking(found["tile_shape"], calendar.slots_per_day)
-        return Manifest._of(Grid(**found["grid"]), calendar, found["tile_shape"], chunking, 1)
+        if version > 1:
+            return Manifest.model_validate(document)
+        return Manifest._from_format_1(document)
     except (KeyError, TypeError, ValidationError):
         raise SunfieldError(f"{objects.url}/{MANIFEST} is not a Sunfield manifest. Restore it.") from None
 
 
 def require_manifest(objects: Objects) -> Manifest:
-    if not (manifest := read_manifest(objects)):
+    """Read the manifest of a store that must exist."""
+    manifest = read_manifest(objects)
+    if manifest is None:
         raise SunfieldError(f"{objects.url} is not a Sunfield store. Name the folder that holds sunfield.json.")
     return manifest
+
+
+def day_bytes(cells: int, calendar: Calendar) -> int:
+    """Estimate the memory that so many cells take for each day of a piece."""
+    bytes_per_cell = _BYTES_PER_INSTANT * len(calendar.instant_minutes) + _BYTES_PER_DAY
+    return cells * bytes_per_cell
+
+
+def _largest_tile_side(calendar: Calendar) -> int:
+    """Return the side of the largest tile that leaves room in a piece for all the days of an hourly chunk."""
+    side = _LARGEST_TILE_SIDE
+    while side > CHUNK_CELLS and _DAYS_PER_HOURLY_CHUNK * day_bytes(side**2, calendar) > PIECE_BYTES:
+        side -= CHUNK_CELLS
+    return side
+
+
+def _span_days(tile_shape: tuple[int, int], calendar: Calendar) -> int:
+    """Return the most days of a tile that fit in a piece, as a power of two."""
+    height, width = tile_shape
+    days = _LONGEST_SPAN_DAYS
+    while days > 1 and days * day_bytes(height * width, calendar) > PIECE_BYTES:
+        days //= 2
+    return days
+
+
+def _new_chunking(tile_shape: tuple[int, int], calendar: Calendar) -> dict[str, Chunking]:
+    """Return each product's chunking. The daily and the monthly product have that of format 1."""
+    height, width = tile_shape
+    span_days = _span_days(tile_shape, calendar)
+
+    def lengthened(steps_per_day: int, least_chunk_steps: int, chunk_side: int) -> Chunking:
+        """Double the shards' and chunks' lengths in time, the more often the fewer cells they have."""
+        shard_steps = max(steps_per_day, least_chunk_steps)
+        span_steps = span_days * steps_per_day
+        while shard_steps < span_steps and 2 * shard_steps * height * width <= _LARGEST_SHARD:
+            shard_steps *= 2
+
+        rows = _dividing_side(height, chunk_side)
+        columns = _dividing_side(width, chunk_side)
+        chunk_steps = least_chunk_steps
+        while chunk_steps < shard_steps and chunk_steps * rows * columns < _SMALLEST_CHUNK:
+            chunk_steps *= 2
+        return Chunking(shard_steps=shard_steps, chunk_shape=(chunk_steps, rows, columns))
+
+    slots_per_day = calendar.slots_per_day
+    slots_per_chunk = slots_per_day // _CHUNKS_PER_DAY_OF_SLOTS
+    hours_per_chunk = HOURS_PER_DAY * _DAYS_PER_HOURLY_CHUNK
+
+    chunking = _format_1_chunking(tile_shape, slots_per_day)
+    chunking["slots"] = lengthened(slots_per_day, slots_per_chunk, CHUNK_CELLS)
+    chunking["hourly"] = lengthened(HOURS_PER_DAY, hours_per_chunk, CHUNK_CELLS)
+    chunking["spectral"] = chunking["hourly"]
+    chunking["series"] = lengthened(HOURS_PER_DAY, hours_per_chunk, _SERIES_CHUNK_CELLS)
+    return chunking
+
+
+def _dividing_side(tile_side: int, wanted_side: int) -> int:
+    """Return a chunk's side near the wanted one that divides the tile's, as it must. Failing that, it is the tile's.
+
+    Only a tile under `CHUNK_CELLS` wide can have a side that the wanted one does not divide.
+    """
+    if tile_side <= wanted_side:
+        return tile_side
+    for side in range(wanted_side + _CHUNK_SIDE_SLACK_CELLS, wanted_side // 2, -1):
+        if tile_side % side == 0:
+            return side
+    return tile_side
+
+
+def _format_1_chunking(tile_shape: tuple[int, int], slots_per_day: int) -> dict[str, Chunking]:
+    height, width = tile_shape
+    rows = min(height, CHUNK_CELLS)
+    columns = min(width, CHUNK_CELLS)
+
+    def one_layer(steps: int) -> Chunking:
+        return Chunking(shard_steps=steps, chunk_shape=(steps, rows, columns))
+
+    slots_per_chunk = slots_per_day // _CHUNKS_PER_DAY_OF_SLOTS
+    hours_per_chunk = HOURS_PER_DAY * _DAYS_PER_HOURLY_CHUNK
+    return {
+        "slots": Chunking(shard_steps=slots_per_day, chunk_shape=(slots_per_chunk, rows, columns)),
+        "hourly": one_layer(hours_per_chunk),
+        "spectral": one_layer(hours_per_chunk),
+        "daily": one_layer(_DAYS_PER_DAILY_CHUNK),
+        "monthly": one_layer(1),
+    }

@@ -1,19 +1,31 @@
-"""Whole objects under a folder or an S3 prefix, each written atomically and, where writers meet, conditionally."""
+"""Whole objects under a folder or an S3 prefix.
 
-import functools
+Every object is written atomically: a reader sees the old bytes or the new ones. There are two ways to write:
+
+- `write_many` overwrites. It is for an object that has one writer, or that every writer would give the same bytes.
+- `update_many` is for an object on which writers meet, such as a shard of several days. It writes on condition that the
+  object is still as it was read, and otherwise reads and changes it again. So no writer can undo another's change.
+
+The objects of one call are written in any order. What must come last, such as a record, needs a later call.
+"""
+
 import json
 import random
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from sunfield.errors import FatalError, SunfieldError
 
-#: From what is stored, or None, to what should be. It may be called again with another writer's result.
+#: A function from what is stored, or None, to what should be. It may be called again with another writer's result.
 Change = Callable[[bytes | None], bytes]
+
 _MOST_CONFLICTS = 200
+#: After a conflict a writer waits for a random time, so that two do not stay in step. Each one adds this to its limit.
+_PAUSE_SECONDS_PER_CONFLICT = 0.005
 
 
 class StoreError(FatalError):
@@ -38,15 +50,17 @@ class Replacement:
 
 @dataclass(frozen=True)
 class Objects(ABC):
+    """The objects of one store. A key is a path from the store's root, with `/` between its parts."""
+
     url: str
 
     @abstractmethod
     def fetch_many(self, keys: Sequence[str]) -> list[Stored | None]:
-        """None stands for an object that does not exist."""
+        """Return each object with its version, or None for one that does not exist."""
 
     @abstractmethod
     def write_many(self, objects: Mapping[str, bytes]) -> None:
-        """In any order, whatever was there."""
+        """Write the objects in any order, over whatever was there."""
 
     @abstractmethod
     def replace_many(self, replacements: Mapping[str, Replacement]) -> list[str]:
@@ -54,14 +68,14 @@ class Objects(ABC):
 
     @abstractmethod
     def names(self, folder: str) -> list[str]:
-        """What lies directly in the folder, sorted."""
+        """Return the sorted names of the objects and folders that lie directly in a folder."""
 
     @abstractmethod
     def delete_many(self, keys: Sequence[str]) -> None:
         """Remove those objects that exist."""
 
     def honours_conditions(self) -> bool:
-        """Whether `replace_many` really refuses. Some S3 servers write regardless."""
+        """Return whether a conditional write is really refused. Some S3 servers write regardless."""
         return True
 
     def update_many(
@@ -69,31 +83,42 @@ class Objects(ABC):
     ) -> dict[str, bytes]:
         """Read, change and write back each object, again if another writer came between. Return the results.
 
-        `confirm` is called between reading and writing, and raises if this writer has lost the right to write.
+        An object that its change leaves as it was is not written.
+
+        `confirm` raises if this writer has lost the right to write. It must be called after the reading and before the
+        writing: `sunfield.store.lock` explains why.
         """
-        results, waiting = {}, list(changes)
-        for attempt in range(_MOST_CONFLICTS):
+        results = {}
+        waiting = list(changes)
+        for attempt in range(1, _MOST_CONFLICTS + 1):
             replacements = {}
             for key, stored in zip(waiting, self.fetch_many(waiting), strict=True):
-                results[key] = changes[key](stored.data if stored else None)
-                if not stored or results[key] != stored.data:
-                    replacements[key] = Replacement(results[key], stored)
+                old_data = _data_of(stored)
+                new_data = changes[key](old_data)
+                results[key] = new_data
+                if new_data != old_data:
+                    replacements[key] = Replacement(new_data, expected=stored)
+
             confirm()
-            if not (waiting := self.replace_many(replacements)):
+            waiting = self.replace_many(replacements)
+            if not waiting:
                 return results
-            time.sleep(random.uniform(0, 0.005 * (attempt + 1)))
+            time.sleep(random.uniform(0, _PAUSE_SECONDS_PER_CONFLICT * attempt))
+
         raise StoreError(f"Other runs keep changing {self.url}/{waiting[0]}. Run this one again when they have ended.")
 
     def read_many(self, keys: Sequence[str]) -> list[bytes | None]:
-        return [stored.data if stored else None for stored in self.fetch_many(keys)]
+        """Return the bytes of each object, or None for one that does not exist."""
+        return [_data_of(stored) for stored in self.fetch_many(keys)]
 
     def read_back(self, keys: Sequence[str]) -> list[bytes | None]:
-        """What has just been written, and will not be read again soon."""
+        """Read objects that have just been written, and will not be read again soon."""
         return self.read_many(keys)
 
     def count_different(self, written: Mapping[str, bytes]) -> int:
-        """How many of the objects do not read back as they were written."""
-        return sum(found != data for found, data in zip(self.read_back(list(written)), written.values(), strict=True))
+        """Count the objects that do not read back as they were written."""
+        found = self.read_back(list(written))
+        return sum(stored != data for stored, data in zip(found, written.values(), strict=True))
 
     def read(self, key: str) -> bytes | None:
         return self.read_many([key])[0]
@@ -102,11 +127,12 @@ class Objects(ABC):
         self.write_many({key: data})
 
     def read_json(self, key: str) -> Any:
-        return self.parsed(key, self.read(key))
-
-    def parsed(self, key: str, data: bytes | None) -> Any:
+        """Return an object's JSON document, or None if it does not exist. A damaged one is an error."""
+        data = self.read(key)
+        if data is None:
+            return None
         try:
-            return None if data is None else json.loads(data)
+            return json.loads(data)
         except ValueError as error:
             raise SunfieldError(f"{self.url}/{key} is damaged ({error}). Restore or delete it.") from error
 
@@ -114,35 +140,67 @@ class Objects(ABC):
         self.write(key, as_json(document))
 
 
-def replacing(objects: Mapping[str, bytes]) -> dict[str, Change]:
-    """Changes that do not depend on what is stored."""
-    return {key: functools.partial(lambda new, _: new, data) for key, data in objects.items()}
-
-
-def as_json(document: Any) -> bytes:
-    return json.dumps(document, default=str, allow_nan=False).encode()
-
-
 @dataclass(frozen=True)
 class Memory(Objects):
-    """For a retrieval without a store. It has one writer."""
+    """Objects in a dictionary, for a retrieval without a store. There is one writer, so no condition is checked."""
 
     objects: dict[str, bytes] = field(default_factory=dict)
 
     def fetch_many(self, keys: Sequence[str]) -> list[Stored | None]:
-        return [Stored(self.objects[key]) if key in self.objects else None for key in keys]
+        return [self._fetch(key) for key in keys]
 
     def write_many(self, objects: Mapping[str, bytes]) -> None:
         self.objects.update(objects)
 
     def replace_many(self, replacements: Mapping[str, Replacement]) -> list[str]:
-        self.write_many({key: each.data for key, each in replacements.items()})
+        self.write_many({key: replacement.data for key, replacement in replacements.items()})
         return []
 
     def names(self, folder: str) -> list[str]:
-        inside = (key.removeprefix(f"{folder}/") for key in list(self.objects) if key.startswith(f"{folder}/"))
-        return sorted({key.partition("/")[0] for key in inside})
+        prefix = f"{folder}/"
+        names = set()
+        # The keys are copied, as another of the writer's threads may add one meanwhile.
+        for key in list(self.objects):
+            if key.startswith(prefix):
+                name, _, _ = key.removeprefix(prefix).partition("/")
+                names.add(name)
+        return sorted(names)
 
     def delete_many(self, keys: Sequence[str]) -> None:
         for key in keys:
             self.objects.pop(key, None)
+
+    def _fetch(self, key: str) -> Stored | None:
+        if key not in self.objects:
+            return None
+        return Stored(self.objects[key])
+
+
+def replacing(objects: Mapping[str, bytes]) -> dict[str, Change]:
+    """Return changes for `update_many` that put these bytes in place of whatever is stored."""
+    return {key: partial(_instead_of_stored, data) for key, data in objects.items()}
+
+
+def as_json(document: Any) -> bytes:
+    """Encode a document as strict JSON. Dates become text, and NaN is an error."""
+    return json.dumps(document, default=str, allow_nan=False).encode()
+
+
+def sound_json(data: bytes | None) -> Any:
+    """Decode a document that can be written anew. Return None if it is missing, and also if it is damaged."""
+    if not data:
+        return None
+    try:
+        return json.loads(data)
+    except ValueError:
+        return None
+
+
+def _instead_of_stored(data: bytes, stored: bytes | None) -> bytes:
+    return data
+
+
+def _data_of(stored: Stored | None) -> bytes | None:
+    if stored is None:
+        return None
+    return stored.data

@@ -1,6 +1,9 @@
-"""The store's account of each day: small JSON files under `records/`. Files of other names there are ignored."""
+"""The store's account of each day: small JSON files at `records/KIND/DAY.json`. Files of other names are ignored.
 
-import contextlib
+A commit writes a `Marker` before it touches a day's values, then the values, then the `Published` record, and deletes
+the marker last. So a day is whole if it has a record, and no marker stands for another version of it.
+"""
+
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -13,14 +16,22 @@ from sunfield.store import format_1
 from sunfield.store.labels import Label
 from sunfield.store.objects import Objects
 
-#: `published`: written last, the proof that a day is whole. `gap`: no image was found. `failed`: why the last attempt
-#: stopped. `damaged`: what was published is no longer there.
-Kind = Literal["published", "gap", "failed", "damaged"]
+Kind = Literal[
+    "published",  # the proof that a day is whole
+    "gap",  # no image was found
+    "failed",  # why the last attempt stopped
+    "damaged",  # what was published is no longer there
+]
 Model = TypeVar("Model", bound=BaseModel)
+
 _RECORDS_AT_ONCE = 128
+#: What follows the day in a marker's name: the record's key and the commit's own token, which format 1 lacks.
+_MARKER_ENDING = r"(?:_(?P<key>[0-9a-f]{16})_[0-9a-f]{16})?\.json"
 
 
 class AtmosphereSettings(BaseModel, frozen=True):
+    """Where a day's atmosphere was to come from, and which of its quantities were held constant."""
+
     origin: Literal["default", "cams", "files"] = "default"
     constants: dict[str, float] = {}
 
@@ -35,6 +46,8 @@ class DaySettings(BaseModel, frozen=True):
 
 
 class Published(BaseModel, frozen=True):
+    """The record of a published day: what it was made from, and how it turned out."""
+
     #: A digest of the next four fields: days of one key have the same values.
     key: str
     #: The content of the images of each day in the references, this one included.
@@ -43,6 +56,7 @@ class Published(BaseModel, frozen=True):
     method_revision: int
     #: A digest of the atmosphere's fields: empty if there were none, and None if that was not recorded.
     atmosphere_fields: str | None
+
     code_version: str
     inputs: tuple[str, ...]
     atmosphere: dict[str, str] | str
@@ -53,9 +67,10 @@ class Published(BaseModel, frozen=True):
     cells_seen: int | None = None
     #: Days whose images should have been in the references, but could not all be had.
     history_missing: tuple[date, ...] = ()
-    #: Of the day's values in each product.
+
+    #: The checksum of the day's values in each product.
     checksums: dict[str, str] = {}
-    #: What the products' attributes say of it.
+    #: What the products' attributes say of the day.
     label: Label | None = None
     #: Set once a commit has followed an unfinished one, so that the stalled writer's condition cannot hold.
     fence: str | None = None
@@ -63,19 +78,23 @@ class Published(BaseModel, frozen=True):
     @model_validator(mode="before")
     @classmethod
     def _from_format_1(cls, record: Any) -> Any:
-        is_old = isinstance(record, dict) and "atmosphere_fields" not in record
-        return format_1.upgraded_published(record) if is_old else record
+        if isinstance(record, dict) and "atmosphere_fields" not in record:
+            return format_1.upgraded_published(record)
+        return record
 
 
 class Note(BaseModel, frozen=True):
+    """The record of a day that is a gap, has failed or is damaged."""
+
     reason: str
 
 
 @dataclass(frozen=True)
 class Marker:
-    """`records/writing/NAME`: a commit of the day has begun, for a record with that `key`. Format 1 names no key."""
+    """The object `records/writing/NAME`, which says that a commit of a day has begun."""
 
     day: date
+    #: The key of the record that the commit will write. Format 1 names none.
     key: str | None
     name: str
 
@@ -84,45 +103,67 @@ class Marker:
         return f"records/writing/{self.name}"
 
     def interrupts(self, published: Published | None) -> bool:
-        """Whether the day's values may differ from what its record says."""
-        return published is None or self.key not in (None, published.key)
+        """Return whether the day's values may differ from what its record says."""
+        if published is None:
+            return True
+        return self.key is not None and self.key != published.key
 
 
 @dataclass(frozen=True)
 class Records:
+    """The records of one store's days."""
+
     objects: Objects
 
     def days(self, kind: Kind) -> list[date]:
+        """Return the days that have a record of a kind, in order. The records are listed, and not read."""
         return [day for day, _ in dated_names(self.objects, f"records/{kind}", r"\.json")]
 
     def published(self, days: Iterable[date]) -> Iterator[tuple[date, Published]]:
-        """The records of those days that have one. A damaged record proves nothing, and is left out."""
-        return read_models(self.objects, {day: record_key("published", day) for day in days}, Published)
+        """Read the records of those days that are published. A damaged record proves nothing, and is left out."""
+        keys = {day: record_key("published", day) for day in days}
+        return read_models(self.objects, keys, Published)
 
     def notes(self, kind: Kind, days: Iterable[date]) -> dict[date, str]:
-        notes = read_models(self.objects, {day: record_key(kind, day) for day in days}, Note)
-        return {day: note.reason for day, note in notes}
+        """Return the reason for each of the days that has a note of a kind."""
+        keys = {day: record_key(kind, day) for day in days}
+        return {day: note.reason for day, note in read_models(self.objects, keys, Note)}
 
     def note(self, kind: Kind, reasons: Mapping[date, str]) -> None:
-        self.objects.write_many({record_key(kind, day): encoded(Note(reason=why)) for day, why in reasons.items()})
+        """Write a note of a kind for each day, with its reason."""
+        notes = {}
+        for day, reason in reasons.items():
+            notes[record_key(kind, day)] = encoded(Note(reason=reason))
+        self.objects.write_many(notes)
 
     def forget(self, kind: Kind, days: Iterable[date]) -> None:
-        if wanted := set(days):
-            self.objects.delete_many([record_key(kind, day) for day in self.days(kind) if day in wanted])
+        """Delete the days' records of a kind."""
+        unwanted = set(days)
+        if not unwanted:
+            return
+        # Few days have one, so a listing saves a request for each of the others.
+        keys = [record_key(kind, day) for day in self.days(kind) if day in unwanted]
+        self.objects.delete_many(keys)
 
     def markers(self) -> list[Marker]:
-        found = dated_names(self.objects, "records/writing", r"(?:_([0-9a-f]{16})_[0-9a-f]{16})?\.json")
-        return [Marker(day, match[2], match[0]) for day, match in found]
+        names = dated_names(self.objects, "records/writing", _MARKER_ENDING)
+        return [Marker(day=day, key=match["key"], name=match.string) for day, match in names]
 
     def unfinished(self) -> dict[date, bool]:
-        """The days whose commit is under way or was interrupted, and whether each had been published before."""
+        """Return the days whose commit is under way or was interrupted, and whether each had been published before."""
         markers = self.markers()
         published = dict(self.published({marker.day for marker in markers}))
-        return {
-            marker.day: marker.day in published or (marker.key is None and format_1.replaces(self.objects, marker.day))
-            for marker in markers
-            if marker.interrupts(published.get(marker.day))
-        }
+
+        unfinished = {}
+        for marker in markers:
+            record = published.get(marker.day)
+            if not marker.interrupts(record):
+                continue
+            if record is None and marker.key is None:
+                unfinished[marker.day] = format_1.was_published(self.objects, marker.day)
+            else:
+                unfinished[marker.day] = record is not None
+        return unfinished
 
 
 def record_key(kind: Kind, day: date) -> str:
@@ -133,27 +174,40 @@ def encoded(record: BaseModel) -> bytes:
     return record.model_dump_json().encode()
 
 
-def dated_names(objects: Objects, folder: str, ending: str) -> Iterator[tuple[date, re.Match[str]]]:
-    """The names in a folder that are a day and then match `ending`, whose groups are numbered from 2."""
-    form = re.compile(rf"(\d{{4}}-\d\d-\d\d){ending}")
-    for match in filter(None, map(form.fullmatch, objects.names(folder))):
-        with contextlib.suppress(ValueError):
-            yield date.fromisoformat(match[1]), match
-
-
 def parsed(data: bytes | None, model: type[Model]) -> Model | None:
-    """None for an object that is missing or is not such a record."""
+    """Decode a record. Return None for an object that is missing, or is not such a record."""
+    if data is None:
+        return None
     try:
-        return None if data is None else model.model_validate_json(data)
-    except (ValidationError, KeyError):
+        return model.model_validate_json(data)
+    except (ValidationError, KeyError):  # the KeyError is from upgrading what is no record of format 1 either
         return None
 
 
 def read_models(objects: Objects, keys: Mapping[date, str], model: type[Model]) -> Iterator[tuple[date, Model]]:
-    """A batch at a time, so that a caller can keep just what it needs of years of them."""
+    """Yield each day whose key holds a sound record, with the record.
+
+    They are read a batch at a time, so that a caller can keep just what it needs of years of them.
+    """
     days = list(keys)
     for first in range(0, len(days), _RECORDS_AT_ONCE):
         batch = days[first : first + _RECORDS_AT_ONCE]
-        for day, data in zip(batch, objects.read_many([keys[day] for day in batch]), strict=True):
-            if record := parsed(data, model):
+        contents = objects.read_many([keys[day] for day in batch])
+        for day, data in zip(batch, contents, strict=True):
+            record = parsed(data, model)
+            if record is not None:
                 yield day, record
+
+
+def dated_names(objects: Objects, folder: str, ending: str) -> Iterator[tuple[date, re.Match[str]]]:
+    """Yield the day and the match of each name in a folder that is a day followed by the pattern `ending`."""
+    form = re.compile(r"(?P<day>\d{4}-\d\d-\d\d)" + ending)
+    for name in objects.names(folder):
+        match = form.fullmatch(name)
+        if not match:
+            continue
+        try:
+            day = date.fromisoformat(match["day"])
+        except ValueError:
+            continue
+        yield day, match
