@@ -1,3 +1,5 @@
+"""The queue of writers, and how it gets past one that has died or stalled."""
+
 import os
 import socket
 import subprocess
@@ -10,62 +12,80 @@ import pytest
 
 from sunfield.store import lock
 from sunfield.store.folder import Folder
+from sunfield.store.lock import StoreLock, TakenOverError
+
+TAKE_THE_LOCK_AND_EXIT = """
+import sys
+from sunfield.store.folder import Folder
 from sunfield.store.lock import StoreLock
-from sunfield.store.objects import StoreError
+
+StoreLock(Folder(sys.argv[1])).__enter__()
+"""
 
 
-def test_writers_take_turns(tmp_path):
-    store = Folder(str(tmp_path))
+@pytest.fixture
+def store(tmp_path):
+    return Folder(str(tmp_path))
 
-    def count(_):
+
+def test_writers_take_turns(store):
+    def increment(_):
         with StoreLock(store):
-            seen = store.read_json("count") or 0
-            time.sleep(0.005)
-            store.write_json("count", seen + 1)
+            count = store.read_json("count") or 0
+            time.sleep(0.005)  # which would let another writer in between
+            store.write_json("count", count + 1)
 
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(count, range(12)))
+        list(pool.map(increment, range(12)))
+
     assert store.read_json("count") == 12
     assert store.names("locks") == []
 
 
-def test_a_dead_writer_on_this_machine_does_not_block(tmp_path, monkeypatch):
-    code = "from sunfield.store import lock, folder; import sys; lock.StoreLock(folder.Folder(sys.argv[1])).__enter__()"
-    subprocess.run([sys.executable, "-c", code, tmp_path], check=True)
-    assert len(Folder(str(tmp_path)).names("locks")) == 1
+def test_a_dead_writer_on_this_machine_does_not_block(store, monkeypatch):
+    subprocess.run([sys.executable, "-c", TAKE_THE_LOCK_AND_EXIT, store.url], check=True)
+    assert len(store.names("locks")) == 1
+
     monkeypatch.setattr(lock.time, "sleep", lambda _: pytest.fail("waited"))
-    with StoreLock(Folder(str(tmp_path))) as held:
-        held.confirm()
+    with StoreLock(store) as ticket:
+        ticket.confirm()
 
 
-def test_a_silent_writer_loses_its_place_and_finds_out(tmp_path, monkeypatch):
+def test_a_silent_writer_loses_its_place_and_finds_out(store, monkeypatch):
+    # This is far less than the time between renewals, so the first writer seems to have stalled.
     monkeypatch.setattr(lock, "STALE_SECONDS", 0.3)
-    with StoreLock(Folder(str(tmp_path))) as stalled, StoreLock(Folder(str(tmp_path))), pytest.raises(StoreError):
+    with StoreLock(store) as stalled, StoreLock(store), pytest.raises(TakenOverError):
         stalled.confirm()
 
 
-def test_a_renewal_that_hangs_does_not_bring_a_void_ticket_back(tmp_path, monkeypatch):
+def test_a_renewal_that_hangs_does_not_bring_a_void_ticket_back(store, monkeypatch):
     monkeypatch.setattr(lock, "STALE_SECONDS", 0.3)
     monkeypatch.setattr(lock, "_RENEW_SECONDS", 0.02)
-    wakes, has_written = threading.Event(), threading.Event()
+    may_renew = threading.Event()
+    has_tried_to_renew = threading.Event()
 
-    class Hanging(Folder):
+    class HangingFolder(Folder):
         def replace_many(self, replacements):
-            wakes.wait()
+            may_renew.wait()
             refused = super().replace_many(replacements)
-            has_written.set()
+            has_tried_to_renew.set()
             return refused
 
-    with StoreLock(Hanging(str(tmp_path))) as stalled, StoreLock(Folder(str(tmp_path))) as successor:
-        wakes.set()
-        has_written.wait()
+    with StoreLock(HangingFolder(store.url)) as stalled, StoreLock(store) as successor:
+        may_renew.set()
+        has_tried_to_renew.wait()
+
         successor.confirm()
-        with pytest.raises(StoreError):
+        with pytest.raises(TakenOverError):
             stalled.confirm()
 
 
-def test_a_waiter_says_whom_it_waits_for_and_other_scopes_do_not_wait(tmp_path, monkeypatch):
+def test_a_waiter_says_whom_it_waits_for_and_other_scopes_do_not_wait(store, monkeypatch):
     monkeypatch.setattr(lock, "STALE_SECONDS", 0.1)
-    store, said = Folder(str(tmp_path)), []
-    with StoreLock(store, "a"), StoreLock(store, "b", said.append), StoreLock(store, "a", said.append):
-        assert said == [f"Waiting for another run, which is writing: process {os.getpid()} on {socket.gethostname()}."]
+    messages = []
+    expected = f"Waiting for another run, which is writing: process {os.getpid()} on {socket.gethostname()}."
+
+    with StoreLock(store, scope="a"), StoreLock(store, scope="b", tell=messages.append):
+        assert messages == []
+        with StoreLock(store, scope="a", tell=messages.append):
+            assert messages == [expected]

@@ -13,44 +13,64 @@ from tests.loopback import mock_service
 
 @pytest.fixture(params=["folder", "s3"])
 def objects(request, tmp_path):
-    return open_objects(tmp_path if request.param == "folder" else request.getfixturevalue("s3_store"))
+    if request.param == "folder":
+        return open_objects(tmp_path)
+    return open_objects(request.getfixturevalue("s3_store"))
 
 
 def test_a_write_on_a_stale_condition_is_refused(objects):
+    def is_written(data, expected):
+        refused = objects.replace_many({"a/b": Replacement(data, expected)})
+        assert refused in ([], ["a/b"])
+        return not refused
+
     assert objects.honours_conditions()
-    assert objects.replace_many({"a/b": Replacement(b"1", None)}) == []
+
+    assert is_written(b"1", expected=None)
     (first,) = objects.fetch_many(["a/b"])
-    assert objects.replace_many({"a/b": Replacement(b"2", None)}) == ["a/b"]
-    assert objects.replace_many({"a/b": Replacement(b"3", first)}) == []
-    assert objects.replace_many({"a/b": Replacement(b"4", first)}) == ["a/b"]
+    assert not is_written(b"2", expected=None)
+
+    assert is_written(b"3", expected=first)
+    assert not is_written(b"4", expected=first)
     (third,) = objects.fetch_many(["a/b"])
-    assert (third.data, objects.names("a")) == (b"3", ["b"])
+    assert third.data == b"3"
+    assert objects.names("a") == ["b"]
+
     objects.delete_many(["a/b"])
-    assert objects.replace_many({"a/b": Replacement(b"5", third)}) == ["a/b"]
+    assert not is_written(b"5", expected=third)
 
 
 def test_no_update_is_lost(objects):
-    def count(_):
-        objects.update_many({"count": lambda stored: str(int(stored or 0) + 1).encode()})
+    def incremented(stored):
+        count = int(stored or 0)
+        return str(count + 1).encode()
+
+    def increment(_):
+        objects.update_many({"count": incremented})
 
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(count, range(60)))
+        list(pool.map(increment, range(60)))
+
     assert objects.read("count") == b"60"
 
 
 @pytest.fixture
 def s3_answering(monkeypatch):
-    """A bucket whose server gives these answers, and then 200."""
+    """A context manager for a bucket whose server gives a list of (status, code) errors, and then 200."""
     monkeypatch.setattr(bucket, "FIRST_PAUSE_SECONDS", 0.001)
     monkeypatch.setattr(bucket, "PATIENCE_SECONDS", 1.0)
 
     @contextlib.contextmanager
-    def serve(*answers):
-        waiting = list(answers)
+    def serve(errors):
+        waiting = list(errors)
 
         def answer(request):
-            status, code = waiting.pop(0) if waiting else (200, "")
-            request.reply(f"<Error><Code>{code}</Code></Error>".encode() if code else b"", status, {"ETag": '"1"'})
+            status = 200
+            body = ""
+            if waiting:
+                status, code = waiting.pop(0)
+                body = f"<Error><Code>{code}</Code></Error>"
+            request.reply(body.encode(), status, {"ETag": '"1"'})
 
         with mock_service(answer) as server:
             monkeypatch.setenv("AWS_ENDPOINT_URL", server.url)
@@ -62,7 +82,7 @@ def s3_answering(monkeypatch):
 
 
 def test_a_busy_server_is_waited_for(s3_answering):
-    with s3_answering(*[(500, "InternalError"), (503, "SlowDown")] * 3) as (objects, server):
+    with s3_answering([(500, "InternalError"), (503, "SlowDown")] * 3) as (objects, server):
         assert objects.read("a") == b""
     assert len(server.requests) == 7
 
@@ -76,18 +96,18 @@ def test_a_busy_server_is_waited_for(s3_answering):
     ],
 )
 def test_the_message_is_true(s3_answering, answer, message, blames_keys):
-    with s3_answering(*[answer] * 1000) as (objects, _), pytest.raises(StoreError, match=message) as raised:
+    with s3_answering([answer] * 1000) as (objects, _), pytest.raises(StoreError, match=message) as raised:
         objects.read_many(["a", "b"])
     assert ("AWS_ACCESS_KEY_ID" in str(raised.value)) == blames_keys
 
 
 def test_aws_retry_settings_are_honoured(s3_answering, monkeypatch):
     monkeypatch.setenv("AWS_MAX_ATTEMPTS", "2")
-    with s3_answering(*[(503, "SlowDown")] * 9) as (objects, server), pytest.raises(StoreError):
+    with s3_answering([(503, "SlowDown")] * 9) as (objects, server), pytest.raises(StoreError):
         objects.read("a")
     assert len(server.requests) == 2
 
 
 def test_a_server_that_ignores_conditions_is_found_out(s3_answering):
-    with s3_answering() as (objects, _):
+    with s3_answering([]) as (objects, _):
         assert not objects.honours_conditions()
