@@ -3,11 +3,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := .lowest_cache
 READY := $(VENV)/.ready
+QUICK_TESTS := tests/physics tests/retrieval tests/atmosphere/test_lookup.py tests/chain/test_plan.py \
+	tests/store/test_arrays.py tests/test_climatology.py tests/test_config.py
 
 # Without cached bytecode, each start of Prefect and Great Expectations takes 20 s longer.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo stack accuracy bench lowest test lint lock
+.PHONY: install demo stack accuracy bench lowest test test-quick lint lock
 
 install: $(READY)
 
@@ -46,6 +48,10 @@ lowest: $(READY)
 
 test: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# The physics, the method and its pin, and the store's formats: no sample data and no servers.
+test-quick: $(READY)
+	SUNFIELD_SAMPLES=none CI= $(BIN)/pytest --quiet -rfE $(QUICK_TESTS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

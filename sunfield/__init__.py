@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from sunfield.engine.in_memory import retrieve
     from sunfield.store.images import open_images
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Plane",
     "SunfieldError",
