@@ -56,7 +56,7 @@ def site(
     from sunfield.site.series import as_sums, series_of
     from sunfield.site.sites import read_installations
     from sunfield.site.transposition import with_horizon
-    from sunfield.site.weather import with_weather
+    from sunfield.site.weather import each_with_weather
 
     reads_other_tables = bool(sites or weather or plane.horizon)
     reading = replace(reading, shared=reads_other_tables)
@@ -73,7 +73,7 @@ def site(
 
     places = [installation.site for installation in installations]
     records = read_records(source, reading, step, days=(start, end), sites=places, clock_days=is_weather_file)
-    records = [with_weather(record, weather, reading) for record in records]
+    records = each_with_weather(records, weather, reading)
     plane = with_horizon(plane, records[0], reading)
 
     if report:
@@ -165,12 +165,12 @@ def spectra(
     """Spectra in 32 bands, and what they are worth to a PV technology."""
     from sunfield.site import spectra as spectral
     from sunfield.site.record import read_records
-    from sunfield.site.responses import Response
+    from sunfield.site.response_files import named_response
     from sunfield.site.transposition import with_horizon
 
     reads_other_tables = bool(plane.horizon) or Path(response).is_file()
     reading = replace(reading, shared=reads_other_tables)
-    curve = Response.named(response, reading.for_other_tables())
+    curve = named_response(response, reading.for_other_tables())
     record = read_records(source, reading, step, days=(start, end))[0]
     plane = with_horizon(plane, record, reading)
     dataset = spectral.spectra(record, plane, curve, step)

@@ -22,7 +22,7 @@ from sunfield.site.local_time import stated_offset
 from sunfield.site.paths import PathLike
 from sunfield.site.periods import at_step, middles
 from sunfield.site.plane import Plane
-from sunfield.site.responses import Response
+from sunfield.site.response_files import named_response
 from sunfield.site.series import as_sums, series_of
 from sunfield.site.system import System
 from sunfield.site.weather import with_weather
@@ -221,7 +221,7 @@ def site_spectra(
         `useful_fraction` and `mismatch`; and the attribute `yield_gain_percent` over the standard spectrum. Gaps are
         NaN, and so are the ratios at night.
     """
-    cell = Response.named(os.fspath(response))
+    cell = named_response(os.fspath(response))
     site = load_site(source, latitude, longitude, file_options, plane=plane, step=step, start=start, end=end)
     return spectra.spectra(site.record, site.plane, cell, step)
 

@@ -52,7 +52,7 @@ def at_slots(tile: TileDay, by_instant: np.ndarray) -> np.ndarray:
 
 def spectral_product(tile: TileDay, sun: Sun, hourly: Variables) -> Variables:
     """Compute each hour's PAR, illuminance and spectral mismatch from its broadband means."""
-    from sunfield.site.gridded import spectral_fields
+    from sunfield.spectrum.gridded import spectral_fields  # which imports pvlib, and few runs need
 
     names = ("ghi", "dni", "dhi", "ghi_clear")
     means_w_m2 = {name: unpack(hourly[name], IRRADIANCE_STEP_W_M2).astype(float) for name in names}

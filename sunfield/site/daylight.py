@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from sunfield.errors import SunfieldError
-from sunfield.site.efficacy import USUAL_WATER_CM, Efficacies, efficacies
 from sunfield.site.local_time import clock_offset, local
 from sunfield.site.periods import hours, middles
 from sunfield.site.plane import Plane
 from sunfield.site.transposition import on_plane
+from sunfield.spectrum.efficacy import USUAL_WATER_CM, Efficacies, efficacies
 from sunfield.stations.station import Station
 
 #: This keeps a division by GHI finite at night.

@@ -9,11 +9,11 @@ import xarray as xr
 
 from sunfield.atmosphere.site import clear_sky_bands, site_atmosphere
 from sunfield.atmosphere.tables import BAND_EDGES_NM
-from sunfield.site.cloud_colour import cloud_factor
 from sunfield.site.periods import at_step, hours, middles
 from sunfield.site.plane import Plane
-from sunfield.site.responses import PAR_NM, Response, average_photon_energy_ev, share_within
 from sunfield.site.transposition import on_plane
+from sunfield.spectrum.cloud_colour import cloud_factor
+from sunfield.spectrum.responses import PAR_NM, Response, average_photon_energy_ev, share_within
 from sunfield.stations.station import Station
 from sunfield.sun import Values
 

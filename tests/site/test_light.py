@@ -6,8 +6,9 @@ import pvlib
 import pytest
 
 import sunfield
-from sunfield.site.cloud_colour import cloud_factor
-from sunfield.site.responses import Response, average_photon_energy_ev, reference_bands
+from sunfield.site.response_files import named_response
+from sunfield.spectrum.cloud_colour import cloud_factor
+from sunfield.spectrum.responses import average_photon_energy_ev, reference_bands
 
 PLACE = (36.1, -79.95)
 
@@ -40,8 +41,8 @@ def test_the_cloud_factor_follows_specmagics(samples):
 def test_indices_of_the_standard_spectrum():
     assert average_photon_energy_ev(reference_bands()) == pytest.approx(1.450, abs=0.002)
     for name, useful in (("a-Si", 0.579), ("cdte", 0.675), ("c-Si", 0.810)):
-        assert Response.named(name).useful_fraction(reference_bands()) == pytest.approx(useful, abs=0.002)
-        assert Response.named(name).mismatch(0.3 * reference_bands()) == pytest.approx(1)
+        assert named_response(name).useful_fraction(reference_bands()) == pytest.approx(useful, abs=0.002)
+        assert named_response(name).mismatch(0.3 * reference_bands()) == pytest.approx(1)
 
 
 def test_spectra_sum_to_the_broadband_and_agree_with_pvspec(greensboro, tmp_path):

@@ -18,7 +18,7 @@ from sunfield.forecast.cloud_reports import read_reports
 from sunfield.forecast.market import read_market
 from sunfield.site.horizon_files import read_horizon
 from sunfield.site.meters import read_meters
-from sunfield.site.responses import Response
+from sunfield.site.response_files import named_response
 from sunfield.site.sites import read_installations
 from sunfield.site.weather import read_weather
 from sunfield.stations.read import read_stations
@@ -91,7 +91,7 @@ def liquid_water_path(path, options):
 
 def response(path, options):
     """Return `VALUES` only if the response in the band at 646 nm lies on the line between them."""
-    at_646_nm = Response.named(str(path), options).by_band[13]
+    at_646_nm = named_response(str(path), options).by_band[13]
     expected = np.interp(646, [400, 900], VALUES).round(3)
     return np.array(VALUES) * at_646_nm / expected
 

@@ -5,7 +5,6 @@ A spectrum is an array of W/m2 whose first axis is the band. An index of it is N
 
 import functools
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -14,22 +13,7 @@ import pvlib
 
 from sunfield.atmosphere.fitting import band_weights
 from sunfield.atmosphere.tables import BAND_EDGES_NM
-from sunfield.errors import SunfieldError
-from sunfield.site.paths import expanded_path
 from sunfield.sun import Values
-from sunfield.tables import units
-from sunfield.tables.kinds import Column, Kind
-from sunfield.tables.options import ReadOptions
-from sunfield.tables.table import open_table
-
-RESPONSES = Kind(
-    "response",
-    {
-        "wavelength": Column("nm lambda", quantity=units.WAVELENGTH, limits=(100, 5000)),
-        "response": Column("sr spectralresponse", quantity=units.RESPONSE, limits=(-1, 1e6)),
-    },
-    required=(("wavelength",), ("response",)),
-)
 
 #: The useful range of each technology, in nm.
 TECHNOLOGIES = {"c-Si": (300, 1100), "a-Si": (350, 800), "CdTe": (350, 900), "CIGS": (350, 1150)}
@@ -85,18 +69,6 @@ class Response:
     useful_nm: tuple[float, float]
 
     @classmethod
-    def named(cls, name: str, options: ReadOptions | None = None) -> "Response":
-        """Return a technology's response, or read a table of `wavelength` in nm and `response` in A/W or a multiple."""
-        for technology in TECHNOLOGIES:
-            if technology.lower() == name.lower():
-                return cls.of_technology(technology)
-
-        path = expanded_path(name)
-        if not path.is_file():
-            raise SunfieldError(f'"{name}" is neither a file nor one of {", ".join(TECHNOLOGIES)}.')
-        return cls.of_curve(_read_curve(path, options))
-
-    @classmethod
     def of_technology(cls, technology: str) -> "Response":
         """Return pvlib's measured curve for c-Si, and for the other `TECHNOLOGIES` that of an ideal cell."""
         wavelength_nm = _standard_spectrum().wavelength_nm
@@ -122,14 +94,6 @@ class Response:
     def useful_fraction(self, bands: Values) -> Values:
         """Return the energy within `useful_nm`, as a share of that from 300 to 3000 nm."""
         return share_within(bands, *self.useful_nm) / share_within(bands, *_BROADBAND_NM)
-
-
-def _read_curve(path: Path, options: ReadOptions | None) -> pd.Series:
-    with open_table(path, RESPONSES, options) as table:
-        points = table.numbers(complete=RESPONSES.columns)
-        if len(points) < 2 or points["response"].max() <= 0:
-            raise SunfieldError("it shows no response. Give at least two wavelengths, with a value above 0.")
-    return points.groupby("wavelength")["response"].mean().clip(lower=0)
 
 
 def _is_within(low_nm: float, high_nm: float) -> np.ndarray:

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from sunfield.site.cloud_colour import cloud_factor, standard_bands
-from sunfield.site.efficacy import efficacies
-from sunfield.site.responses import PAR_NM, TECHNOLOGIES, Response, share_within
+from sunfield.spectrum.cloud_colour import cloud_factor, standard_bands
+from sunfield.spectrum.efficacy import efficacies
+from sunfield.spectrum.responses import PAR_NM, TECHNOLOGIES, Response, share_within
 from sunfield.sun import Values
 
 #: The tables' nodes, both in the cosine of the zenith angle and in the clear-sky index.
