@@ -1,7 +1,6 @@
 """`make accuracy`: the figures of docs/accuracy.md, from the sample cases. Exits with 1 if a target is missed."""
 
 import argparse
-import itertools
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -20,13 +19,14 @@ from benchmarks.cases import (
     METEOSAT,
     SAMPLES,
     WINTER,
+    Case,
     hourly_pairs,
+    products_of,
     scores,
     stations_of,
 )
 from flows.cli.prefect_session import prefect_session
 from schemas.config import Config
-from sunfield import open_product
 from sunfield.atmosphere.site import clear_sky_at, site_atmosphere
 from sunfield.atmosphere.state import LIMITS
 from sunfield.physics.components import components
@@ -38,6 +38,7 @@ from sunfield.store.records import Records
 from sunfield.validation.metrics import errors
 from sunfield.validation.pairs import compare
 
+#: The changes of settings that show what each part of the method contributes.
 VARIANTS: dict[str, dict[str, Any]] = {
     "Defaults": {},
     "The classical cloud index, not the all-sky table": {"retrieval": {"clear_sky_index": "capped"}},
@@ -50,10 +51,21 @@ VARIANTS: dict[str, dict[str, Any]] = {
     'method = "satellight"': {"method": "satellight"},
 }
 #: The source's `scale` and `offset` in the cases of GOES-15, times 1.3: about what the sensor had lost.
-_RESTORED = {"scale": 1.3 * 1.10563e-3, "offset": 1.3 * -0.032063}
+_RESTORED_SIGNAL = {"scale": 1.3 * 1.10563e-3, "offset": 1.3 * -0.032063}
+
+_GOLDEN_MAX_RMSE_PERCENT = {"ghi": 18.5, "dni": 31.5, "dhi": 38}
+_GOLDEN_MAX_BIAS_PERCENT = {"ghi": 2.5, "dni": 5, "dhi": 8}
+
+_PALAISEAU_LAT = 48.713
+_PALAISEAU_LON = 2.208
+_PALAISEAU_ALTITUDE_M = 156
+#: Palaiseau and Payerne are scored only with the sun nearer the zenith than this.
+_MAX_ZENITH_DEG = 80
 
 
 class Check(NamedTuple):
+    """A figure with the range that is its target, which prints as a row of a table. Some figures have no target."""
+
     name: str
     value: float
     low: float = -np.inf
@@ -64,133 +76,217 @@ class Check(NamedTuple):
         return self.low <= self.value <= self.high
 
     def __str__(self) -> str:
-        target = f"{self.low:g} to {self.high:g} | {'met' if self.is_met else 'MISSED'}"
-        return f"| {self.name} | {self.value:.2f} | {target if np.isfinite(self.high) else ' | '} |"
+        target = ""
+        verdict = ""
+        if np.isfinite(self.high):
+            target = f"{self.low:g} to {self.high:g}"
+            verdict = "met" if self.is_met else "MISSED"
+        return f"| {self.name} | {self.value:.2f} | {target} | {verdict} |"
 
 
 def palaiseau(known: bool) -> dict[str, dict[str, float]]:
+    """Return the errors of the clear-sky GHI and DNI on the cloudless minutes at Palaiseau.
+
+    With `known`, the model is given the atmosphere that the sample holds. Without it, the model has the default one.
+    """
     table = pd.read_csv(SAMPLES / "atmosphere/palaiseau-clear-minutes.csv", index_col="time", parse_dates=True)
-    table = table[pvlib.solarposition.spa_python(table.index, 48.713, 2.208).zenith < 80]
-    given = {name: table[name].to_numpy() for name in LIMITS if name in table and known}
-    sky = clear_sky_at(table.index, 48.713, 2.208, site_atmosphere(table.index, 48.713, 2.208, 156, given))
-    return {name: errors(sky[name], table[f"measured_{name}"]) for name in ("ghi", "dni")}
+    zenith_deg = pvlib.solarposition.spa_python(table.index, _PALAISEAU_LAT, _PALAISEAU_LON).zenith
+    table = table[zenith_deg < _MAX_ZENITH_DEG]
+
+    given = {}
+    if known:
+        given = {name: table[name].to_numpy() for name in LIMITS if name in table}
+    atmosphere = site_atmosphere(table.index, _PALAISEAU_LAT, _PALAISEAU_LON, _PALAISEAU_ALTITUDE_M, given)
+    clear = clear_sky_at(table.index, _PALAISEAU_LAT, _PALAISEAU_LON, atmosphere)
+    return {name: errors(clear[name], table[f"measured_{name}"]) for name in ("ghi", "dni")}
 
 
 def payerne_split(minutes: int) -> dict[str, dict[str, float]]:
-    """Hourly DNI from measured GHI in steps of `minutes`, by our split and by DIRINT."""
-    station = review(read_stations(SAMPLES / "stations/bsrn-pay0616.dat.gz", ReadOptions())[0]).clean
+    """Return the errors of hourly DNI made from measured GHI in steps of `minutes`, by our split and by DIRINT."""
+    delivered = read_stations(SAMPLES / "stations/bsrn-pay0616.dat.gz", ReadOptions())[0]
+    station = review(delivered).clean
     means = station.data.set_index("start")[["ghi", "dni"]].resample(f"{minutes}min").mean()
-    middle, place = means.index + pd.Timedelta(minutes=minutes / 2), (station.latitude, station.longitude)
-    clear = clear_sky_at(middle, *place, site_atmosphere(middle, *place, station.altitude_m))
-    zenith = pvlib.solarposition.spa_python(middle, *place).zenith
-    ghi = means["ghi"].set_axis(middle)
-    ours = components(ghi / clear["ghi"].clip(1), clear["ghi"], clear["dni"], np.cos(np.radians(zenith)))[1]
-    dirint = pvlib.irradiance.dirint(ghi, zenith, middle, pvlib.atmosphere.alt2pres(station.altitude_m)).fillna(0)
-    hours = (
-        means.assign(ours=ours, dirint=dirint.values, zenith=zenith.values)
-        .dropna()
-        .resample("h")
-        .mean()
-        .query("zenith < 80")
-    )
+    middles = means.index + pd.Timedelta(minutes=minutes / 2)
+    ghi = means["ghi"].set_axis(middles)
+    zenith_deg = pvlib.solarposition.spa_python(middles, station.latitude, station.longitude).zenith
+
+    atmosphere = site_atmosphere(middles, station.latitude, station.longitude, station.altitude_m)
+    clear = clear_sky_at(middles, station.latitude, station.longitude, atmosphere)
+    clear_sky_index = ghi / clear["ghi"].clip(lower=1)
+    _, our_dni, _ = components(clear_sky_index, clear["ghi"], clear["dni"], np.cos(np.radians(zenith_deg)))
+
+    pressure_pa = pvlib.atmosphere.alt2pres(station.altitude_m)
+    dirint_dni = pvlib.irradiance.dirint(ghi, zenith_deg, middles, pressure_pa).fillna(0)
+
+    steps = means.assign(ours=our_dni, dirint=dirint_dni.values, zenith=zenith_deg.values).dropna()
+    hours = steps.resample("h").mean()
+    hours = hours[hours["zenith"] < _MAX_ZENITH_DEG]
     return {name: errors(hours[name], hours["dni"]) for name in ("ours", "dirint")}
 
 
-def _mean_change_percent(changed: pd.DataFrame, usual: pd.DataFrame, since: str) -> float:
-    means = [
-        each.loc[(each["variable"] == "ghi") & (each["start"] >= since), "modelled"].mean() for each in (changed, usual)
-    ]
-    return 100 * (means[0] / means[1] - 1)
+def _mean_ghi(pairs: pd.DataFrame, since: str) -> float:
+    is_counted = (pairs["variable"] == "ghi") & (pairs["start"] >= since)
+    return pairs.loc[is_counted, "modelled"].mean()
+
+
+def _ghi_change_percent(changed: pd.DataFrame, usual: pd.DataFrame, since: str) -> float:
+    return 100 * (_mean_ghi(changed, since) / _mean_ghi(usual, since) - 1)
 
 
 def _gain(config: Config, day: date) -> float:
-    ((_, record),) = Records(open_objects(config.store)).published([day])
-    return record.cloud_reflectivity / NOMINAL_LEVEL
+    """Return the reflectivity of thick cloud that self-calibration found for a day, as a share of the nominal one."""
+    records = dict(Records(open_objects(config.store)).published([day]))
+    return records[day].cloud_reflectivity / NOMINAL_LEVEL
+
+
+def _hourly_pairs_with_peer(config: Config) -> pd.DataFrame:
+    """Return the hours at the case's first station for which its peer, another data set, has a value."""
+    station = stations_of(config)[0]
+    peer = config.stations[0].peer
+    assert peer
+    peers = {station.name: read_stations(peer.path, ReadOptions())[0]}
+    pairs = compare(products_of(config), [station], peers).pairs
+    return pairs.query("period == 'hourly'").dropna(subset="peer")
 
 
 def golden(folder: Path) -> Iterator[Check]:
+    """Score Golden beside NSRDB, and check that self-calibration makes up for its aged sensor."""
     config = GOLDEN.produce(folder / GOLDEN.name)
-    pairs, station = hourly_pairs(config), stations_of(config)[0]
-    assert config.stations[0].peer
-    peer = {station.name: read_stations(config.stations[0].peer.path, ReadOptions())[0]}
-    products = {name: open_product(config.store, name) for name in ("slots", "hourly", "daily")}
-    beside = compare(products, [station], peer).pairs.query("period == 'hourly'").dropna(subset="peer")
-    for variable, most_rmse, most_bias in (("ghi", 18.5, 2.5), ("dni", 31.5, 5), ("dhi", 38, 8)):
-        ours, rows = scores(pairs, variable), beside[beside["variable"] == variable]
-        theirs, name = errors(rows["peer"], rows["measured"]), f"Golden {variable.upper()}"
-        yield Check(f"{name} RMSE, %", ours["rmse_percent"], 0, most_rmse)
-        yield Check(f"{name} bias, %", ours["bias_percent"], -most_bias, most_bias)
-        yield from (Check(f"{name}, NSRDB's {each}, %", theirs[f"{each}_percent"]) for each in ("rmse", "bias"))
+    pairs = hourly_pairs(config)
+    nsrdb_pairs = _hourly_pairs_with_peer(config)
+
+    for variable in ("ghi", "dni", "dhi"):
+        name = f"Golden {variable.upper()}"
+        ours = scores(pairs, variable)
+        max_bias = _GOLDEN_MAX_BIAS_PERCENT[variable]
+        yield Check(f"{name} RMSE, %", ours["rmse_percent"], low=0, high=_GOLDEN_MAX_RMSE_PERCENT[variable])
+        yield Check(f"{name} bias, %", ours["bias_percent"], low=-max_bias, high=max_bias)
+
+        rows = nsrdb_pairs[nsrdb_pairs["variable"] == variable]
+        nsrdb = errors(rows["peer"], rows["measured"])
+        yield Check(f"{name}, NSRDB's rmse, %", nsrdb["rmse_percent"])
+        yield Check(f"{name}, NSRDB's bias, %", nsrdb["bias_percent"])
+
+        # DHI has no stated uncertainty.
         if variable != "dhi":
-            yield Check(f"{name}, hours in the 80 % interval, %", ours["within_percent"], 70, 90)
-    restored = hourly_pairs(GOLDEN.produce(folder / "restored", source=_RESTORED))
-    yield Check(
-        "Golden's mean GHI with the signal x 1.3, %", _mean_change_percent(restored, pairs, "2014-05"), -1.5, 1.5
-    )
-    yield from (Check(f"Golden's gain on {day}", _gain(config, day)) for day in (date(2014, 4, 15), GOLDEN.last))
-    foggy = CALIFORNIA._replace(first=CALIFORNIA.last).produce(folder / CALIFORNIA.name, source=_RESTORED)
-    yield Check(
-        "California's gain with the signal x 1.3, after a month of fog", _gain(foggy, CALIFORNIA.last), 0.95, 1.05
-    )
+            yield Check(f"{name}, hours in the 80 % interval, %", ours["within_percent"], low=70, high=90)
+
+    restored_pairs = hourly_pairs(GOLDEN.produce(folder / "restored", source=_RESTORED_SIGNAL))
+    change_percent = _ghi_change_percent(restored_pairs, pairs, since="2014-05")
+    yield Check("Golden's mean GHI with the signal x 1.3, %", change_percent, low=-1.5, high=1.5)
+    for day in (date(2014, 4, 15), GOLDEN.last):
+        yield Check(f"Golden's gain on {day}", _gain(config, day))
 
 
-def other_cases(folder: Path) -> Iterator[Check]:
+def california(folder: Path) -> Iterator[Check]:
+    """Check that self-calibration does not take fog for thick cloud."""
+    last_day_only = CALIFORNIA._replace(first=CALIFORNIA.last)
+    config = last_day_only.produce(folder / CALIFORNIA.name, source=_RESTORED_SIGNAL)
+    gain = _gain(config, CALIFORNIA.last)
+    yield Check("California's gain with the signal x 1.3, after a month of fog", gain, low=0.95, high=1.05)
+
+
+def _produce_pairs(case: Case, folder: Path, **changes: Any) -> pd.DataFrame:
+    return hourly_pairs(case.produce(folder / case.name, **changes))
+
+
+def winter(folder: Path) -> Iterator[Check]:
     for case in WINTER:
-        found = scores(hourly_pairs(case.produce(folder / case.name)))
-        yield Check(f"{case.name} bias, W/m²", found["bias"], -30, 30)
-        yield Check(f"{case.name} RMSE, W/m²", found["rmse"])
-        yield Check(f"{case.name}, hours in the 80 % interval, %", found["within_percent"], 60, 100)
-    pairs = hourly_pairs(DESERT_ROCK.produce(folder / DESERT_ROCK.name))
-    dimmed = hourly_pairs(DESERT_ROCK.produce(folder / "dimmed", source={"scale": 0.85}))
-    rock, knmi = scores(pairs), scores(hourly_pairs(METEOSAT.produce(folder / METEOSAT.name)))
-    yield Check("Desert Rock RMSE, %", rock["rmse_percent"], 0, 12.5)
-    yield Check("Desert Rock bias, %", rock["bias_percent"], -2, 2)
-    yield Check("Desert Rock, hours in the 80 % interval, %", rock["within_percent"], 70, 90)
-    yield Check(
-        "Desert Rock's mean GHI with the signal x 0.85, %", _mean_change_percent(dimmed, pairs, "2019"), -1.5, 1.5
-    )
-    yield Check("KNMI RMSE, W/m²", knmi["rmse"], 0, 65)
-    yield Check("KNMI bias, W/m²", knmi["bias"], -30, 30)
-    yield Check("KNMI, hours in the 80 % interval, %", knmi["within_percent"], 70, 90)
+        ghi = scores(_produce_pairs(case, folder))
+        yield Check(f"{case.name} bias, W/m²", ghi["bias"], low=-30, high=30)
+        yield Check(f"{case.name} RMSE, W/m²", ghi["rmse"])
+        yield Check(f"{case.name}, hours in the 80 % interval, %", ghi["within_percent"], low=60, high=100)
+
+
+def desert_rock(folder: Path) -> Iterator[Check]:
+    pairs = _produce_pairs(DESERT_ROCK, folder)
+    ghi = scores(pairs)
+    yield Check("Desert Rock RMSE, %", ghi["rmse_percent"], low=0, high=12.5)
+    yield Check("Desert Rock bias, %", ghi["bias_percent"], low=-2, high=2)
+    yield Check("Desert Rock, hours in the 80 % interval, %", ghi["within_percent"], low=70, high=90)
+
+    dimmed_pairs = hourly_pairs(DESERT_ROCK.produce(folder / "dimmed", source={"scale": 0.85}))
+    change_percent = _ghi_change_percent(dimmed_pairs, pairs, since="2019")
+    yield Check("Desert Rock's mean GHI with the signal x 0.85, %", change_percent, low=-1.5, high=1.5)
+
+
+def knmi(folder: Path) -> Iterator[Check]:
+    ghi = scores(_produce_pairs(METEOSAT, folder))
+    yield Check("KNMI RMSE, W/m²", ghi["rmse"], low=0, high=65)
+    yield Check("KNMI bias, W/m²", ghi["bias"], low=-30, high=30)
+    yield Check("KNMI, hours in the 80 % interval, %", ghi["within_percent"], low=70, high=90)
 
 
 def without_images() -> Iterator[Check]:
+    """Score the clear sky and the split into beam and diffuse, each by itself."""
     clear = palaiseau(known=True)
-    yield Check("Palaiseau GHI RMSE, %", clear["ghi"]["rmse_percent"], 0, 1.5)
-    yield Check("Palaiseau DNI RMSE, %", clear["dni"]["rmse_percent"], 0, 2.5)
-    for name, each in palaiseau(known=False).items():
-        for measure in ("rmse", "bias"):
-            yield Check(f"Palaiseau with the default atmosphere, {name} {measure}, %", each[f"{measure}_percent"])
+    yield Check("Palaiseau GHI RMSE, %", clear["ghi"]["rmse_percent"], low=0, high=1.5)
+    yield Check("Palaiseau DNI RMSE, %", clear["dni"]["rmse_percent"], low=0, high=2.5)
+
+    for variable, found in palaiseau(known=False).items():
+        yield Check(f"Palaiseau with the default atmosphere, {variable} rmse, %", found["rmse_percent"])
+        yield Check(f"Palaiseau with the default atmosphere, {variable} bias, %", found["bias_percent"])
+
     for minutes in (60, 15, 5):
-        for name, each in payerne_split(minutes).items():
-            yield Check(f"Payerne DNI from {minutes} min, {name} RMSE, %", each["rmse_percent"])
+        for split, found in payerne_split(minutes).items():
+            yield Check(f"Payerne DNI from {minutes} min, {split} RMSE, %", found["rmse_percent"])
+
+
+def all_checks(folder: Path) -> Iterator[Check]:
+    yield from golden(folder)
+    yield from california(folder)
+    yield from winter(folder)
+    yield from desert_rock(folder)
+    yield from knmi(folder)
+    yield from without_images()
 
 
 def show_variants(folder: Path) -> None:
-    print("\n| Change | Golden GHI (%) | DNI (%) | Desert Rock (%) | KNMI (W/m²) |\n|---|---|---|---|---|")
+    """Print a table of the bias and the RMSE with each of the `VARIANTS`."""
+    print("\n| Change | Golden GHI (%) | DNI (%) | Desert Rock (%) | KNMI (W/m²) |")
+    print("|---|---|---|---|---|")
     for name, changes in VARIANTS.items():
-        at_golden, rock, knmi = (
-            hourly_pairs(case.produce(folder / case.name, **changes)) for case in (GOLDEN, DESERT_ROCK, METEOSAT)
-        )
-        relative = (scores(at_golden), scores(at_golden, "dni"), scores(rock))
-        cells = " | ".join(f"{each['bias_percent']:+.1f} / {each['rmse_percent']:.1f}" for each in relative)
-        print(f"| {name} | {cells} | {scores(knmi)['bias']:+.0f} / {scores(knmi)['rmse']:.0f} |", flush=True)
+        golden_pairs = _produce_pairs(GOLDEN, folder, **changes)
+        desert_rock_pairs = _produce_pairs(DESERT_ROCK, folder, **changes)
+        knmi_pairs = _produce_pairs(METEOSAT, folder, **changes)
+        cells = [
+            name,
+            _in_percent(scores(golden_pairs, "ghi")),
+            _in_percent(scores(golden_pairs, "dni")),
+            _in_percent(scores(desert_rock_pairs)),
+            _in_w_m2(scores(knmi_pairs)),
+        ]
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def _in_percent(found: dict[str, float]) -> str:
+    return f"{found['bias_percent']:+.1f} / {found['rmse_percent']:.1f}"
+
+
+def _in_w_m2(found: dict[str, float]) -> str:
+    return f"{found['bias']:+.0f} / {found['rmse']:.0f}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="leave out what each part contributes")
-    is_quick, missed = parser.parse_args().quick, 0
+    arguments = parser.parse_args()
     if not SAMPLES.is_dir():
         sys.exit(f"There are no sample data in {SAMPLES}. Set SUNFIELD_SAMPLES.")
-    print("| Measure | Result | Target | |\n|---|---|---|---|")
+
+    print("| Measure | Result | Target | |")
+    print("|---|---|---|---|")
+    all_met = True
     with tempfile.TemporaryDirectory() as folder, prefect_session():
-        for check in itertools.chain(golden(Path(folder)), other_cases(Path(folder)), without_images()):
+        for check in all_checks(Path(folder)):
             print(check, flush=True)
-            missed += not check.is_met
-        if not is_quick:
+            if not check.is_met:
+                all_met = False
+        if not arguments.quick:
             show_variants(Path(folder))
-    sys.exit(bool(missed))
+
+    if not all_met:
+        sys.exit(1)
 
 
 if __name__ == "__main__":

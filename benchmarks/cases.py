@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
+import xarray as xr
 
 from schemas.config import Config
 from sunfield import open_product
@@ -15,10 +16,12 @@ from sunfield.validation.metrics import errors
 from sunfield.validation.pairs import compare
 
 SAMPLES = Path(os.environ.get("SUNFIELD_SAMPLES", Path(__file__).parents[2] / "shared" / "data"))
+#: 80 % of a normal distribution lies within this many standard deviations of its mean.
+_SIGMAS_FOR_80_PERCENT = 1.2816
 
 
 class Case(NamedTuple):
-    """`first` and `last` are the days that are scored."""
+    """A sample configuration, with the first and the last of the days that are scored."""
 
     name: str
     first: date
@@ -29,48 +32,66 @@ class Case(NamedTuple):
         return SAMPLES.parent / "cases" / f"{self.name}.toml"
 
     def produce(self, store: Path, **changes: Any) -> Config:
-        """Within a `prefect_session`, with keys of its tables replaced."""
-        from benchmarks.steps import configuration, produce  # once the session has quietened Prefect
+        """Backfill the case into `store`, and return the configuration. Call it within a `prefect_session`.
+
+        `changes` replace settings, as in `source={"scale": 0.85}`.
+        """
+        # This imports Prefect, which must wait until the session has quietened it.
+        from benchmarks.steps import configuration, produce
 
         config = configuration(self.path, store, **changes)
         produce(config, self.first, self.last)
         return config
 
 
-GOLDEN, CALIFORNIA = (Case(name, date(2014, 4, 1), date(2014, 6, 30)) for name in ("golden", "california"))
-DESERT_ROCK = Case("desert-rock", date(2019, 1, 31), date(2019, 3, 31))
-METEOSAT = Case("meteosat", date(2020, 4, 1), date(2020, 4, 1))
+GOLDEN = Case("golden", first=date(2014, 4, 1), last=date(2014, 6, 30))
+CALIFORNIA = Case("california", first=date(2014, 4, 1), last=date(2014, 6, 30))
+DESERT_ROCK = Case("desert-rock", first=date(2019, 1, 31), last=date(2019, 3, 31))
+METEOSAT = Case("meteosat", first=date(2020, 4, 1), last=date(2020, 4, 1))
 WINTER = [
-    Case(f"winter-{site}", date(2019, 1, 2), date(2019, 1, 4))
+    Case(f"winter-{site}", first=date(2019, 1, 2), last=date(2019, 1, 4))
     for site in ("bondville", "goodwin-creek", "sioux-falls", "table-mountain")
 ]
 
 
 def stations_of(config: Config) -> list[Station]:
-    assert config.stations[0].path
-    return read_stations(config.stations[0].path, config.stations[0].options())
+    """Read the stations of a configuration's first station file, as they were delivered."""
+    entry = config.stations[0]
+    assert entry.path
+    return read_stations(entry.path, entry.options())
+
+
+def products_of(config: Config) -> dict[str, xr.Dataset]:
+    """Open the products that are compared with stations."""
+    return {name: open_product(config.store, name) for name in ("slots", "hourly", "daily")}
 
 
 def hourly_pairs(config: Config) -> pd.DataFrame:
-    """Against the case's stations, as they were delivered, with the stated `uncertainty` of GHI and DNI."""
-    products = {name: open_product(config.store, name) for name in ("slots", "hourly", "daily")}
+    """Return the hourly values of a finished case beside those of its stations, as they were delivered.
+
+    The column `uncertainty` holds the product's stated uncertainty in W/m² for GHI and DNI, and NaN for the rest.
+    """
+    products = products_of(config)
     stations = stations_of(config)
     pairs = compare(products, stations, {}).pairs.query("period == 'hourly'")
-    stated = (
-        products["hourly"][["ghi_uncertainty", "dni_uncertainty"]]
-        .rename(ghi_uncertainty="ghi", dni_uncertainty="dni")
-        .load()
-    )
-    at_stations = {
-        each.name: stated.sel(lat=each.latitude, lon=each.longitude, method="nearest").to_pandas().tz_localize("UTC")
-        for each in stations
-    }
-    sigma = [at_stations[row.station].loc[row.start].get(row.variable) for row in pairs.itertuples()]
-    return pairs.assign(uncertainty=pd.array(sigma, float))
+
+    stated = products["hourly"][["ghi_uncertainty", "dni_uncertainty"]]
+    stated = stated.rename(ghi_uncertainty="ghi", dni_uncertainty="dni").load()
+    stated_by_station = {}
+    for station in stations:
+        cell = stated.sel(lat=station.latitude, lon=station.longitude, method="nearest")
+        stated_by_station[station.name] = cell.to_pandas().tz_localize("UTC")
+
+    uncertainties = []
+    for pair in pairs.itertuples():
+        hour = stated_by_station[pair.station].loc[pair.start]
+        uncertainties.append(hour.get(pair.variable))
+    return pairs.assign(uncertainty=pd.array(uncertainties, float))
 
 
 def scores(pairs: pd.DataFrame, variable: str = "ghi") -> dict[str, float]:
-    """With `within_percent`, the hours inside the stated 80 % interval."""
+    """Return a variable's errors, and as `within_percent` the share of hours inside the stated 80 % interval."""
     rows = pairs[pairs["variable"] == variable]
-    within = (rows["modelled"] - rows["measured"]).abs() <= 1.2816 * rows["uncertainty"]
-    return errors(rows["modelled"], rows["measured"]) | {"within_percent": 100 * float(within.mean())}
+    absolute_error = (rows["modelled"] - rows["measured"]).abs()
+    is_within = absolute_error <= _SIGMAS_FOR_80_PERCENT * rows["uncertainty"]
+    return errors(rows["modelled"], rows["measured"]) | {"within_percent": 100 * float(is_within.mean())}

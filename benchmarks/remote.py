@@ -1,20 +1,18 @@
-"""Behind a network: writing to S3, reading from it, and fetching from a stand-in for NOAA's bucket."""
+"""Speed behind a network: writing to S3, reading from it, and fetching from a stand-in for NOAA's bucket."""
 
 import contextlib
-import functools
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from benchmarks.accuracy import SAMPLES
-from benchmarks.scenes import START, abi_file
-from benchmarks.timing import Rows, day, stopwatch, timed
+from benchmarks.cases import DESERT_ROCK
+from benchmarks.scenes import BOULDER_LAT, BOULDER_LON, MINUTES_PER_DAY, START, write_abi_file
+from benchmarks.timing import Figure, Figures, day, run_module, stopwatch
 from infra.servers import S3Server, dask_cluster
 from schemas.loading import load_config
 from schemas.template import configuration_for_site
@@ -22,117 +20,201 @@ from sunfield.store.domain import DomainStore
 from tasks.domain import Domain
 from tests.loopback import relay_to
 
-TEN_YEARS = 3653
-_S3_LATENCY_SECONDS, _NOAA_LATENCY_SECONDS = 0.03, 1.0
-_NOAA_DAYS, _NOAA_SCAN_MINUTES = 12, 30
+_S3_LATENCY_SECONDS = 0.03
+
+_NOAA_BUCKET = "noaa-goes16"
+_NOAA_LATENCY_SECONDS = 1.0
+_NOAA_FIRST_DAY = date(2024, 6, 1)
+_NOAA_DAYS = 12
+_NOAA_SCAN_MINUTES = 30
+#: It is night at the site in these hours, so the bucket has no scans for them.
+_NIGHT_HOURS_UTC = range(3, 11)
+_WORKER_IMPORTS = "import sunfield.engine.commit, sunfield.imagery.agency.goes, pvlib, botocore.session"
+
+TEN_YEARS_DAYS = 3653
+_HOURS_PER_YEAR = 8766
+#: A shard of the region's hourly and series products holds this many days.
+_SHARD_DAYS = 4
+#: The position in time of the region's shards that are copied.
+_COPIED_SHARD = 5
+#: This many shards, with the part-filled last one, cover the store's last year.
+_SHARDS_PER_YEAR = 93
+#: The hour whose map is read, counted from the store's end. It lies in the last whole shard.
+_MAP_HOUR = -84
 
 
 @contextlib.contextmanager
 def _bucket(folder: Path, name: str, latency_seconds: float = 0) -> Iterator[tuple[S3Server, Any]]:
-    """A server with the environment set to reach it, and a relay to it."""
+    """Start an S3 server with one public bucket, and set the environment to reach it.
+
+    Yield the server, and a relay to it that delays and counts requests.
+    """
     with S3Server(folder / "s3", public=[name]) as server, relay_to(server.port, latency_seconds) as relay:
         server.make_bucket(name)
         os.environ.update(server.environment)
         yield server, relay
 
 
-def to_s3(folder: Path) -> Rows:
-    if not (case := SAMPLES.parent / "cases/desert-rock.toml").exists():
+def to_s3(folder: Path) -> Figures:
+    """Time a backfill of the Desert Rock case to S3, against the same to a folder."""
+    if not DESERT_ROCK.path.exists():
         return
-    command = ("flows.cli", "backfill", case, "--start", "2019-01-31", "--end", "2019-03-31", "--store")
-    local = min(timed(*command, folder / name).seconds for name in ("warm", "store"))
+
+    def seconds_to(store: Path | str) -> float:
+        options = ["--start", DESERT_ROCK.first, "--end", DESERT_ROCK.last, "--store", store]
+        return run_module("flows.cli", "backfill", DESERT_ROCK.path, *options).seconds
+
+    local_seconds = min(seconds_to(folder / "warm"), seconds_to(folder / "store"))
     with _bucket(folder, "bench", _S3_LATENCY_SECONDS) as (_, relay):
         os.environ["AWS_ENDPOINT_URL"] = relay.url
-        seconds = timed(*command, "s3://bench/rock").seconds
-    yield (
-        "Backfill, 60 days of Desert Rock to S3 behind 30 ms, against a folder",
-        f"{seconds / local:.1f} x: {seconds:.0f} s and {local:.0f} s; {relay.requests / 60:.0f} requests a day",
+        s3_seconds = seconds_to("s3://bench/rock")
+
+    days = (DESERT_ROCK.last - DESERT_ROCK.first).days + 1
+    yield Figure(
+        f"Backfill, {days} days of Desert Rock to S3 behind 30 ms, against a folder",
+        f"{s3_seconds / local_seconds:.1f} x: {s3_seconds:.0f} s and {local_seconds:.0f} s; "
+        f"{relay.requests / days:.0f} requests a day",
     )
 
 
-def from_noaa(folder: Path) -> Rows:
-    """Without start-up, which no worker shortens."""
+def from_noaa(folder: Path) -> Figures:
+    """Time a site's backfill from a slow bucket, on four threads or Dask workers against one.
+
+    It runs in this process, to leave out the start-up, which no worker shortens.
+    """
     from benchmarks import steps
     from flows.cli.prefect_session import prefect_session
 
-    (case := folder / "site.toml").write_text(configuration_for_site(40.0, -105.2, "store")[0])
-    first = date(2024, 6, 1)
-    with _bucket(folder, "noaa-goes16", _NOAA_LATENCY_SECONDS) as (server, relay), prefect_session():
-        _fill_with_scans(server, first)
+    case = folder / "site.toml"
+    case.write_text(configuration_for_site(BOULDER_LAT, BOULDER_LON, "store").text)
 
-        def seconds_with(name: str, days: int, **compute: Any) -> float:
-            changes = {"source": {"endpoint": relay.url}, "retrieval": {"history_days": 1}, "compute": compute}
-            config = steps.configuration(case, folder / name, **changes)
-            return stopwatch(steps.produce, config, first, first + timedelta(days=days - 1))
+    with _bucket(folder, _NOAA_BUCKET, _NOAA_LATENCY_SECONDS) as (server, relay), prefect_session():
+        _fill_with_scans(server)
 
-        by_threads, by_workers = {}, {}
-        for name, count, days in (("warm", 4, 1), ("one", 1, _NOAA_DAYS), ("four", 4, _NOAA_DAYS)):
+        def backfill_seconds(name: str, days: int, compute: dict[str, Any]) -> float:
+            config = steps.configuration(
+                case,
+                store=folder / name,
+                source={"endpoint": relay.url},
+                retrieval={"history_days": 1},
+                compute=compute,
+            )
+            last_day = _NOAA_FIRST_DAY + timedelta(days=days - 1)
+            return stopwatch(steps.produce, config, _NOAA_FIRST_DAY, last_day)
+
+        # Each run has a cache of its own, so that none gains from the one before.
+        def seconds_on_threads(name: str, threads: int, days: int = _NOAA_DAYS) -> float:
             os.environ["SUNFIELD_CACHE"] = str(folder / f"cache-{name}")
-            by_threads[count] = seconds_with(name, days, threads=count)
-        for count in (1, 4):
-            with dask_cluster(folder, count, {"SUNFIELD_CACHE": str(folder / f"cache-{count}")}) as address:
-                _warm_up(address, count)
-                by_workers[count] = seconds_with(f"dask-{count}", _NOAA_DAYS, scheduler=address)
-    for name, seconds in (("threads", by_threads), ("Dask workers", by_workers)):
-        yield (
-            f"The README's site from NOAA behind 1 s a request, {_NOAA_DAYS} days: four {name} against one",
-            f"{seconds[1] / seconds[4]:.1f} x: {seconds[4]:.0f} s and {seconds[1]:.0f} s",
-        )
+            return backfill_seconds(name, days, compute={"threads": threads})
+
+        def seconds_on_dask(workers: int) -> float:
+            environment = {"SUNFIELD_CACHE": str(folder / f"cache-{workers}")}
+            with dask_cluster(folder, workers, environment) as address:
+                _warm_up_workers(address, workers)
+                return backfill_seconds(f"dask-{workers}", _NOAA_DAYS, compute={"scheduler": address})
+
+        seconds_on_threads("warm", threads=4, days=1)
+        one_thread_seconds = seconds_on_threads("one", threads=1)
+        four_threads_seconds = seconds_on_threads("four", threads=4)
+        one_worker_seconds = seconds_on_dask(workers=1)
+        four_workers_seconds = seconds_on_dask(workers=4)
+
+    yield _four_against_one("threads", four_threads_seconds, one_thread_seconds)
+    yield _four_against_one("Dask workers", four_workers_seconds, one_worker_seconds)
 
 
-def _warm_up(address: str, workers: int) -> None:
+def _four_against_one(what: str, four_seconds: float, one_seconds: float) -> Figure:
+    return Figure(
+        f"The README's site from NOAA behind 1 s a request, {_NOAA_DAYS} days: four {what} against one",
+        f"{one_seconds / four_seconds:.1f} x: {four_seconds:.0f} s and {one_seconds:.0f} s",
+    )
+
+
+def _warm_up_workers(address: str, workers: int) -> None:
     from distributed import Client
 
     with Client(address, set_as_default=False) as client:
         client.wait_for_workers(workers)
-        client.run(exec, "import sunfield.engine.commit, sunfield.imagery.agency.goes, pvlib, botocore.session")
+        client.run(exec, _WORKER_IMPORTS)
 
 
-def _fill_with_scans(server: S3Server, first: date) -> None:
-    s3, start = server.client(), datetime.combine(first, datetime.min.time(), UTC)
-    for minutes in range(0, (_NOAA_DAYS + 1) * 1440, _NOAA_SCAN_MINUTES):
-        time = start + timedelta(minutes=minutes)
-        for band in ("C02", "C05", "C13") if not 3 <= time.hour <= 10 else ():
-            stamp, file = f"{time:%Y%j%H%M%S}0", io.BytesIO()
-            abi_file(file, band, time)
-            name = f"OR_ABI-L1b-RadC-M6{band}_G16_s{stamp}_e{stamp}_c{stamp}.nc"
-            s3.put_object(Bucket="noaa-goes16", Key=f"ABI-L1b-RadC/{time:%Y/%j/%H}/{name}", Body=file.getvalue())
+def _fill_with_scans(server: S3Server) -> None:
+    s3 = server.client()
+    midnight = datetime.combine(_NOAA_FIRST_DAY, datetime.min.time(), UTC)
+
+    # The site's last day ends on the next day in UTC.
+    for minutes in range(0, (_NOAA_DAYS + 1) * MINUTES_PER_DAY, _NOAA_SCAN_MINUTES):
+        time = midnight + timedelta(minutes=minutes)
+        if time.hour in _NIGHT_HOURS_UTC:
+            continue
+        for band in ("C02", "C05", "C13"):
+            file = io.BytesIO()
+            write_abi_file(file, band, time)
+            s3.put_object(Bucket=_NOAA_BUCKET, Key=_abi_key(band, time), Body=file.getvalue())
 
 
-def reading(config: Path) -> Rows:
-    """From a store of ten years, whose last is filled with copies of the region's shards."""
-    old = config.with_name("old.toml")
-    old.write_text(config.read_text().replace(str(START), str(day(-TEN_YEARS))))
+def _abi_key(band: str, time: datetime) -> str:
+    stamp = f"{time:%Y%j%H%M%S}0"
+    return f"ABI-L1b-RadC/{time:%Y/%j/%H}/OR_ABI-L1b-RadC-M6{band}_G16_s{stamp}_e{stamp}_c{stamp}.nc"
+
+
+def reading(config: Path) -> Figures:
+    """Time plain xarray on a store of ten years in S3, whose last year is filled with copies of the region's shards.
+
+    `config` is the region's configuration, with its finished store beside it.
+    """
     with _bucket(config.parent, "bench") as (_, relay):
-        store = Domain(load_config(old, "s3://bench/old")).store
-        for product, names in (("hourly", ["ghi"]), ("series", ["ghi", "dni", "dhi"])):
-            store.products[product].extend_to(day(-1))
-            for name in names:
-                _repeat_shards(config.parent / "store", store, f"{product}.zarr/{name}")
+        _write_ten_year_store(config, "s3://bench/old")
 
-        def opened(product: str) -> xr.Dataset:
+        def open_through_relay(product: str) -> xr.Dataset:
             return xr.open_zarr(f"s3://bench/old/{product}.zarr", storage_options={"endpoint_url": relay.url})
 
-        hourly, series = opened("hourly")["ghi"], opened("series")[["ghi", "dni", "dhi"]]
-        for what, times, read in (
-            ("opening a ten-year store", 1, functools.partial(opened, "hourly")),
-            ("one hourly map", 1, hourly[-84].compute),
-            (
-                "ten years of hourly GHI, DNI and DHI at a site, scaled from one",
-                10,
-                series.isel(time=slice(-8766, None), lat=70, lon=70).compute,
-            ),
-        ):
-            relay.requests = relay.bytes_served = 0
-            seconds = stopwatch(read)
-            cost = times * np.array([seconds, relay.requests, relay.bytes_served / 1e6])
-            yield f"From S3, {what}", "{:.2f} s; {:.0f} requests, {:.1f} MB".format(*cost)
+        one_map = open_through_relay("hourly")["ghi"][_MAP_HOUR]
+        series = open_through_relay("series")[["ghi", "dni", "dhi"]]
+        # The cell lies in the first tile, which alone is filled for the whole year.
+        year_at_site = series.isel(time=slice(-_HOURS_PER_YEAR, None), lat=70, lon=70)
 
-
-def _repeat_shards(region: Path, store: DomainStore, array: str) -> None:
-    shards, last = list((region / array / "c/5").glob("*/*")), TEN_YEARS // 4
-    for number in range(last - 93, last + 1):
-        wanted = shards if number == last - 1 else [path for path in shards if path.match("0/0")]
-        store.objects.write_many(
-            {f"{array}/c/{number}/{path.parent.name}/{path.name}": path.read_bytes() for path in wanted}
+        yield _cost_of_reading("opening a ten-year store", lambda: open_through_relay("hourly"), relay)
+        yield _cost_of_reading("one hourly map", one_map.compute, relay)
+        yield _cost_of_reading(
+            "ten years of hourly GHI, DNI and DHI at a site, scaled from one", year_at_site.compute, relay, scale=10
         )
+
+
+def _cost_of_reading(what: str, read: Callable[[], object], relay: Any, scale: int = 1) -> Figure:
+    relay.requests = 0
+    relay.bytes_served = 0
+    seconds = stopwatch(read)
+    megabytes = relay.bytes_served / 1e6
+    return Figure(
+        f"From S3, {what}",
+        f"{scale * seconds:.2f} s; {scale * relay.requests:.0f} requests, {scale * megabytes:.1f} MB",
+    )
+
+
+def _write_ten_year_store(region_config: Path, url: str) -> None:
+    old_config = region_config.with_name("old.toml")
+    old_start = day(-TEN_YEARS_DAYS)
+    old_config.write_text(region_config.read_text().replace(str(START), str(old_start)))
+    store = Domain(load_config(old_config, url)).store
+
+    variables_by_product = {"hourly": ["ghi"], "series": ["ghi", "dni", "dhi"]}
+    for product, variables in variables_by_product.items():
+        store.products[product].extend_to(day(-1))
+        for variable in variables:
+            _repeat_shards(region_config.parent / "store", store, f"{product}.zarr/{variable}")
+
+
+def _repeat_shards(region_store: Path, store: DomainStore, array: str) -> None:
+    """Fill the last year of an array's first tile, and its last whole shard in every tile: only those are read."""
+    every_tile = list((region_store / array / f"c/{_COPIED_SHARD}").glob("*/*"))
+    first_tile = [path for path in every_tile if path.match("0/0")]
+
+    last_shard = TEN_YEARS_DAYS // _SHARD_DAYS
+    for shard in range(last_shard - _SHARDS_PER_YEAR, last_shard + 1):
+        if shard == last_shard - 1:
+            paths = every_tile
+        else:
+            paths = first_tile
+        copies = {f"{array}/c/{shard}/{path.parent.name}/{path.name}": path.read_bytes() for path in paths}
+        store.objects.write_many(copies)

@@ -14,72 +14,162 @@ from sunfield.grid import Grid
 from sunfield.physics.geometry import Cells, cos_to_sun, sun_directions
 
 START = date(2024, 3, 1)
-SLOTS = 96
-_STEP = 1e-4
+MINUTES_PER_DAY = 1440
+SLOTS_PER_DAY = 96
+BOULDER_LAT = 40.0
+BOULDER_LON = -105.2
+
+#: The reflectance of one count in the packed images.
+_REFLECTANCE_STEP = np.float32(1e-4)
+#: The clouds drift by one row and two columns in this time.
+_DRIFT_STEP_SECONDS = 900
+#: The fields are larger than the grid by these margins, and an image sees a window of them.
+_MARGIN_ROWS = 256
+_MARGIN_COLUMNS = 512
+
+_ABI_SIDE_PIXELS = 64
+_ABI_PIXEL_RADIANS = 1.12e-4
+#: ABI files count seconds from noon on 1 January 2000.
+_ABI_EPOCH_UNIX_SECONDS = 946_728_000
+
+_CONFIGURATION = """\
+store = "store"
+start = {start}
+slot_minutes = {slot_minutes}
+utc_offset = 0
+[grid]
+west = {grid.west}
+east = {grid.east}
+south = {grid.south}
+north = {grid.north}
+step = {grid.step}
+[source]
+kind = "cf"
+path = "images/*.nc"
+variable = "reflectance"
+wavelength_um = 0.64
+satellite_longitude = 0
+"""
+
+
+class _SimulatedEarth:
+    """The ground and the clouds of a grid. The same sequence of calls always gives the same images."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.up = grid.cells(grid.whole).up
+        self.random = np.random.default_rng(0)
+
+        rows, columns = grid.shape
+        shape = (rows + _MARGIN_ROWS, columns + _MARGIN_COLUMNS)
+        self.moisture = fractal_field(shape, self.random, 150).astype(np.float32)
+        texture = fractal_field(shape, self.random, 60)[:rows, :columns]
+        self.ground = (0.11 + 0.025 * texture).clip(0.02).astype(np.float32)
+        self.noise = self.random.normal(0, 0.001, shape).astype(np.float32)
+
+    def reflectance(self, slot: int, unix_seconds: float, sun: np.ndarray) -> np.ndarray:
+        """Return the image of one slot, not divided by the cosine of the solar zenith angle. Night is 0."""
+        cos_zenith = cos_to_sun(sun[None], self.up).reshape(self.grid.shape).clip(0)
+        if not cos_zenith.any():
+            return np.zeros(self.grid.shape, np.float32)
+
+        cloud = self._cloud_albedo(unix_seconds)
+        ground_through_cloud = (1 - cloud) ** 2 * self.ground
+        albedo = 0.04 + 0.9 * cloud + ground_through_cloud
+        noise = self._window(self.noise, row=int(self.random.integers(_MARGIN_ROWS)), column=slot)
+        return albedo * cos_zenith + noise * (cos_zenith > 0)
+
+    def _cloud_albedo(self, unix_seconds: float) -> np.ndarray:
+        step = int(unix_seconds // _DRIFT_STEP_SECONDS)
+        moisture = self._window(self.moisture, row=step % _MARGIN_ROWS, column=2 * step % _MARGIN_COLUMNS)
+        # Cloudy and clear spells follow each other, with a period of about four and a half days.
+        spell = np.float32(0.8 * np.sin(step / 70))
+        depth = np.maximum(moisture + spell, 0) ** 2
+        return depth / (0.55 + depth)
+
+    def _window(self, field: np.ndarray, row: int, column: int) -> np.ndarray:
+        rows, columns = self.grid.shape
+        return field[row : row + rows, column : column + columns]
 
 
 def write_domain(
-    folder: Path, grid: Grid, days: Sequence[date], start: date = START, slot_minutes: int = 1440 // SLOTS
+    folder: Path,
+    grid: Grid,
+    days: Sequence[date],
+    start: date = START,
+    slot_minutes: int = MINUTES_PER_DAY // SLOTS_PER_DAY,
 ) -> Path:
-    """A NetCDF file of packed, deflated images for each day, and a configuration."""
+    """Write a NetCDF file of packed, deflated images for each day, and a configuration. Return the latter's path."""
     (folder / "images").mkdir(parents=True, exist_ok=True)
-    random, (rows, columns) = np.random.default_rng(0), grid.shape
-    shape = (rows + 256, columns + 512)
-    moisture = fractal_field(shape, random, 150).astype(np.float32)
-    ground = (0.11 + 0.025 * fractal_field(shape, random, 60)[:rows, :columns]).clip(0.02).astype(np.float32)
-    noise, up = random.normal(0, 0.001, shape).astype(np.float32), grid.cells(grid.whole).up
+    earth = _SimulatedEarth(grid)
     for day in days:
-        seconds = (np.datetime64(day, "s").astype(int) + 60 * np.arange(0, 1440, slot_minutes)).astype(float)
-        with netCDF4.Dataset(folder / "images" / f"{day}.nc", "w") as file:
-            for name, values in (("time", seconds), ("lat", grid.lat), ("lon", grid.lon)):
-                file.createDimension(name, len(values))
-                file.createVariable(name, "f8", name)[:] = values
-            file["time"].units = "seconds since 1970-01-01"
-            images = file.createVariable(
-                "reflectance", "i2", ("time", "lat", "lon"), "zlib", complevel=1, chunksizes=(1, rows, columns)
-            )
-            images.scale_factor = np.float32(_STEP)
-            images.set_auto_scale(False)
-            for slot, (second, sun) in enumerate(zip(seconds, sun_directions(seconds), strict=True)):
-                mu = cos_to_sun(sun[None], up).reshape(grid.shape).clip(0)
-                if not mu.any():
-                    images[slot] = 0
-                    continue
-                step = int(second // 900)
-                row, column, spell = step % 256, 2 * step % 512, np.float32(0.8 * np.sin(step / 70))
-                depth = np.maximum(moisture[row : row + rows, column : column + columns] + spell, 0) ** 2
-                cloud = depth / (0.55 + depth)
-                speckle = noise[(first := random.integers(256)) : first + rows, slot : slot + columns]
-                images[slot] = (
-                    (0.04 + 0.9 * cloud + (1 - cloud) ** 2 * ground) * mu + speckle * (mu > 0)
-                ) / np.float32(_STEP)
-    limits = "\n".join(f"{key} = {value}" for key, value in vars(grid).items())
-    (folder / "domain.toml").write_text(
-        f'store = "store"\nstart = {start}\nslot_minutes = {slot_minutes}\nutc_offset = 0\n[grid]\n{limits}\n'
-        '[source]\nkind = "cf"\n'
-        f'path = "images/*.nc"\nvariable = "reflectance"\nwavelength_um = 0.64\n'
-        "satellite_longitude = 0\n"
-    )
-    return folder / "domain.toml"
+        _write_day(folder / "images" / f"{day}.nc", earth, day, slot_minutes)
+
+    config = folder / "domain.toml"
+    config.write_text(_CONFIGURATION.format(start=start, slot_minutes=slot_minutes, grid=grid))
+    return config
 
 
-def abi_file(target: IO[bytes], band: str, time: datetime) -> None:
-    """A small GOES-East Level 1b file round Boulder, with ground that differs a little from scan to scan."""
-    is_solar, random = band != "C13", np.random.default_rng(int(time.timestamp()))
-    cos_zenith = max(float(cos_to_sun(sun_directions(time.timestamp()), Cells.at(40.0, -105.2).up)[0, 0]), 0.0)
-    counts = random.normal(1, 0.02, (64, 64)) * (200 * cos_zenith if is_solar else 1000)
-    since_2000 = time.timestamp() - 946_728_000
-    numbers = {
-        "kappa0": 0.01 if is_solar else -999,
-        "band_wavelength": 0.64,
-        "time_bounds": [since_2000, since_2000 + 5],
-    }
-    numbers |= {"planck_fk1": 10803.3, "planck_fk2": 1392.74, "planck_bc1": 0.0755, "planck_bc2": 0.99975}
-    numbers |= {"nominal_satellite_subpoint_lon": -75.2, "nominal_satellite_subpoint_lat": 0.0}
+def _write_day(path: Path, earth: _SimulatedEarth, day: date, slot_minutes: int) -> None:
+    midnight_seconds = np.datetime64(day, "s").astype(int)
+    unix_seconds = (midnight_seconds + 60 * np.arange(0, MINUTES_PER_DAY, slot_minutes)).astype(float)
+    coordinates = {"time": unix_seconds, "lat": earth.grid.lat, "lon": earth.grid.lon}
+
+    with netCDF4.Dataset(path, "w") as file:
+        for name, values in coordinates.items():
+            file.createDimension(name, len(values))
+            file.createVariable(name, "f8", name)[:] = values
+        file["time"].units = "seconds since 1970-01-01"
+
+        images = file.createVariable(
+            "reflectance",
+            datatype="i2",
+            dimensions=("time", "lat", "lon"),
+            compression="zlib",
+            complevel=1,
+            chunksizes=(1, *earth.grid.shape),
+        )
+        images.scale_factor = _REFLECTANCE_STEP
+        images.set_auto_scale(False)
+        for slot, sun in enumerate(sun_directions(unix_seconds)):
+            images[slot] = earth.reflectance(slot, unix_seconds[slot], sun) / _REFLECTANCE_STEP
+
+
+def write_abi_file(target: IO[bytes], band: str, time: datetime) -> None:
+    """Write a small GOES-East Level 1b file round Boulder, with ground that differs a little from scan to scan."""
+    unix_seconds = time.timestamp()
+    if band == "C13":
+        mean_counts = 1000.0
+        kappa0: float = -999  # the fill value: a thermal band has no reflectance
+    else:
+        cos_zenith = cos_to_sun(sun_directions(unix_seconds), Cells.at(BOULDER_LAT, BOULDER_LON).up)
+        mean_counts = 200 * max(float(cos_zenith[0, 0]), 0.0)
+        kappa0 = 0.01
+
+    shape = (_ABI_SIDE_PIXELS, _ABI_SIDE_PIXELS)
+    random = np.random.default_rng(int(unix_seconds))
+    counts = random.normal(1, 0.02, shape) * mean_counts
+    scan_angles = _ABI_PIXEL_RADIANS * np.arange(_ABI_SIDE_PIXELS)
+    scan_start = unix_seconds - _ABI_EPOCH_UNIX_SECONDS
+
     with h5py.File(target, "w") as file:
         file.attrs["platform_ID"] = "G16"
-        file.update(numbers | {"x": -0.0677 + 1.12e-4 * np.arange(64), "y": 0.1107 - 1.12e-4 * np.arange(64)})
-        file.update(Rad=counts.astype(np.int16), DQF=np.zeros((64, 64), np.int8), goes_imager_projection=0)
+        file.update(
+            kappa0=kappa0,
+            band_wavelength=0.64,
+            time_bounds=[scan_start, scan_start + 5],
+            planck_fk1=10803.3,
+            planck_fk2=1392.74,
+            planck_bc1=0.0755,
+            planck_bc2=0.99975,
+            nominal_satellite_subpoint_lon=-75.2,
+            nominal_satellite_subpoint_lat=0.0,
+            x=-0.0677 + scan_angles,
+            y=0.1107 - scan_angles,
+            Rad=counts.astype(np.int16),
+            DQF=np.zeros(shape, np.int8),
+            goes_imager_projection=0,
+        )
         file["Rad"].attrs.update(scale_factor=0.1, add_offset=0.0, _FillValue=4095)
         file["goes_imager_projection"].attrs.update(
             perspective_point_height=35786023.0,

@@ -1,38 +1,52 @@
-"""Small grids and long records."""
+"""The speed of backfills on a small grid with a long record."""
 
 from pathlib import Path
 
 from benchmarks.scenes import write_domain
-from benchmarks.timing import Rows, backfill, day, release
+from benchmarks.timing import ROOT, Figure, Figures, backfill, day, release_checkout
 from sunfield.days import days_between
 from sunfield.grid import Grid
 
 #: The 21 x 19 cells of the Golden case, moved under the simulated satellite.
-SITE, SITE_SLOT_MINUTES = Grid(0.0, 1.9, 38.7, 40.8, 0.1), 30
-YEAR = 365
+SITE = Grid(west=0.0, east=1.9, south=38.7, north=40.8, step=0.1)
+SITE_SLOT_MINUTES = 30
+YEAR_DAYS = 365
+HALF_YEAR_DAYS = 183
 
 
-def half_year(folder: Path) -> Rows:
-    config = write_domain(folder, SITE, days_between(day(0), day(182)), slot_minutes=SITE_SLOT_MINUTES)
-    seconds = {}
-    for name, checkout in (("ours", {}), ("release", {"checkout": release()})):
-        backfill(config, 0, 5, "--store", folder / f"warm-{name}", **checkout)
-        seconds[name] = backfill(config, 0, 182, "--store", folder / name, **checkout).seconds
-    yield (
+def half_year(folder: Path) -> Figures:
+    """Time a backfill of half a year with this checkout and with release 0.1.0."""
+    last = HALF_YEAR_DAYS - 1
+    config = write_domain(folder, SITE, days_between(day(0), day(last)), slot_minutes=SITE_SLOT_MINUTES)
+
+    def seconds_once_warm(name: str, checkout: Path) -> float:
+        backfill(config, first=0, last=5, store=folder / f"warm-{name}", checkout=checkout)
+        return backfill(config, first=0, last=last, store=folder / name, checkout=checkout).seconds
+
+    release = release_checkout()
+    our_seconds = seconds_once_warm("ours", ROOT)
+    release_seconds = seconds_once_warm("release", release)
+    yield Figure(
         "Backfill, half a year of 21 x 19 cells, against release 0.1.0",
-        f"{seconds['release'] / seconds['ours']:.1f} x: {seconds['ours']:.0f} s and {seconds['release']:.0f} s",
+        f"{release_seconds / our_seconds:.1f} x: {our_seconds:.0f} s and {release_seconds:.0f} s",
     )
 
 
-def ten_years(folder: Path) -> Rows:
-    first = -10 * YEAR
-    config = write_domain(folder, SITE, days_between(day(first), day(-1)), day(first), slot_minutes=SITE_SLOT_MINUTES)
-    backfill(config, first, first, "--store", folder / "warm")  # which also catalogues the files
-    start_up = backfill(config, first, first, "--store", folder / "day").seconds
+def ten_years(folder: Path) -> Figures:
+    """Time backfills of one year and of ten, to show whether a day costs more in a long record."""
+    first = -10 * YEAR_DAYS
+    days = days_between(day(first), day(-1))
+    config = write_domain(folder, SITE, days, start=day(first), slot_minutes=SITE_SLOT_MINUTES)
+
+    # Besides warming up, the first run catalogues the files.
+    backfill(config, first=first, last=first, store=folder / "warm")
+    one_day = backfill(config, first=first, last=first, store=folder / "day")
+
     for years in (1, 10):
-        cost = backfill(config, first, first + years * YEAR - 1, "--store", folder / f"years-{years}")
-        each_day = (cost.seconds - start_up) / (years * YEAR - 1)
-        yield (
+        further_days = years * YEAR_DAYS - 1
+        cost = backfill(config, first=first, last=first + further_days, store=folder / f"years-{years}")
+        seconds_per_day = (cost.seconds - one_day.seconds) / further_days
+        yield Figure(
             f"Backfill, {years} x 365 days of that site",
-            f"{cost.seconds:.0f} s, {1000 * each_day:.0f} ms a day; {cost.peak_gb:.2f} GB",
+            f"{cost.seconds:.0f} s, {1000 * seconds_per_day:.0f} ms a day; {cost.peak_gb:.2f} GB",
         )

@@ -7,18 +7,23 @@ from pathlib import Path
 from unittest.mock import patch
 
 from benchmarks import explore, grids, himawari, kernels, remote, sites
-from benchmarks.timing import Rows, timed
+from benchmarks.timing import Figure, Figures, run_module
 
 
-def kernel(_: Path) -> Rows:
-    fast, slow, difference = kernels.compare()
-    yield (
+def kernel(_: Path) -> Figures:
+    """Time the compiled kernels against NumPy, and the start of the command line."""
+    kernel_rate, numpy_rate, difference_w_m2 = kernels.compare()
+    yield Figure(
         "Kernels against NumPy and pvlib",
-        f"{fast / slow:.1f} x: {fast:.0f} and {slow:.1f} M/s; within {difference:.2f} W/m²",
+        f"{kernel_rate / numpy_rate:.1f} x: {kernel_rate:.0f} and {numpy_rate:.1f} M/s; "
+        f"within {difference_w_m2:.2f} W/m²",
     )
-    yield "`sunfield --help`", f"{min(timed('flows.cli', '--help').seconds for _ in range(3)):.2f} s"
+
+    help_seconds = min(run_module("flows.cli", "--help").seconds for _ in range(3))
+    yield Figure("`sunfield --help`", f"{help_seconds:.2f} s")
 
 
+#: Each part takes an empty folder and yields its figures. The command line calls it by the name of its function.
 PARTS = (
     kernel,
     grids.region,
@@ -35,17 +40,24 @@ PARTS = (
 
 def main() -> None:
     parts = {part.__name__: part for part in PARTS}
-    if unknown := set(sys.argv[1:]) - set(parts):
+    chosen = sys.argv[1:] or list(parts)
+    unknown = set(chosen) - set(parts)
+    if unknown:
         sys.exit(f"There is no part {min(unknown)}. Choose from {', '.join(parts)}.")
-    print("| Measure | Result |\n|---|---|")
+
+    print("| Measure | Result |")
+    print("|---|---|")
     with tempfile.TemporaryDirectory() as home:
-        os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
         os.environ.pop("PREFECT_API_URL", None)
-        for name in sys.argv[1:] or parts:
-            os.environ.update(PREFECT_HOME=f"{home}/prefect", SUNFIELD_CACHE=f"{home}/cache")
+        os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
+        os.environ["PREFECT_HOME"] = f"{home}/prefect"
+        os.environ["SUNFIELD_CACHE"] = f"{home}/cache"
+
+        for name in chosen:
+            # What a part sets in the environment must not reach the next.
             with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ):
-                for measure, result in parts[name](Path(folder)):
-                    print(f"| {measure} | {result} |", flush=True)
+                for figure in parts[name](Path(folder)):
+                    print(f"| {figure.measure} | {figure.result} |", flush=True)
 
 
 if __name__ == "__main__":

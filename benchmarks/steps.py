@@ -1,4 +1,4 @@
-"""The cases with some settings changed, through the flows' own engine."""
+"""Running a case with some settings changed, through the flows' own engine."""
 
 import tomllib
 from datetime import date
@@ -13,15 +13,22 @@ from tasks.domain import Domain
 
 
 def configuration(case: Path, store: Path, **changes: Any) -> Config:
-    """The case, with keys of its tables replaced, as in `source={"scale": 0.85}`."""
-    table = tomllib.loads(case.read_text()) | {"store": str(store)}
-    for key, value in changes.items():
-        table[key] = table.get(key, {}) | value if isinstance(value, dict) else value
-    return Config.model_validate(table, context={"folder": case.parent})
+    """Read a case's configuration, with another store and with some settings changed.
+
+    A dictionary, as in `source={"scale": 0.85}`, replaces only those keys of its table.
+    """
+    settings = tomllib.loads(case.read_text())
+    settings["store"] = str(store)
+    for key, change in changes.items():
+        if isinstance(change, dict):
+            settings[key] = settings.get(key, {}) | change
+        else:
+            settings[key] = change
+    return Config.model_validate(settings, context={"folder": case.parent})
 
 
 def produce(config: Config, first: date, last: date) -> None:
-    """Within a `prefect_session`. The stations are not scored."""
+    """Backfill the days from `first` to `last`, without scoring the stations. Call it within a `prefect_session`."""
     domain = Domain(config.model_copy(update={"stations": ()}))
     request = domain.backfill_request(first, last, force=False, allow_less_coverage=False)
 
