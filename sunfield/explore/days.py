@@ -19,7 +19,7 @@ from sunfield.report.page import picture, styled
 from sunfield.retrieval.method import Method
 from sunfield.store.domain import DomainStore
 from sunfield.store.image_records import SetAside
-from sunfield.store.images import images_record, open_images
+from sunfield.store.images import images_record, load_images
 from sunfield.store.manifest import Manifest
 from sunfield.store.objects import Objects
 from sunfield.store.records import AtmosphereSettings, DaySettings, Records
@@ -98,7 +98,7 @@ def display_slot(objects: Objects, manifest: Manifest, slots: xr.Dataset | None,
         for frame in record.set_aside:
             set_aside.append((_nearest_slot(manifest, day, frame), frame))
 
-        image = open_images(objects.url, day, slice(slot, slot + 1)).isel(time=0)
+        image = load_images(objects, manifest, record, day, slice(slot, slot + 1)).isel(time=0)
         if not image["scene"].item():
             notes.append("This slot has no image.")
         elif "reflectance" not in image:

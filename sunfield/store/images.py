@@ -44,7 +44,11 @@ def open_images(store: str | os.PathLike[str], day: date | str, slots: slice = s
     SunfieldError
         If the store has no images of the day, or no longer has them.
     """
-    return _load_images(open_objects(store), pd.Timestamp(day).date(), slots)
+    objects = open_objects(store)
+    local_day = pd.Timestamp(day).date()
+    manifest = require_manifest(objects)
+    record = images_record(objects, manifest, local_day)
+    return load_images(objects, manifest, record, local_day, slots)
 
 
 def images_record(objects: Objects, manifest: Manifest, day: date) -> Images:
@@ -70,9 +74,8 @@ def images_record(objects: Objects, manifest: Manifest, day: date) -> Images:
     return records[0]
 
 
-def _load_images(objects: Objects, day: date, slots: slice) -> xr.Dataset:
-    manifest = require_manifest(objects)
-    record = images_record(objects, manifest, day)
+def load_images(objects: Objects, manifest: Manifest, record: Images, day: date, slots: slice) -> xr.Dataset:
+    """Load the images as `open_images` does, for a caller that has read the day's record already."""
     wanted_slots = range(manifest.calendar.slots_per_day)[slots]
 
     work = Work(objects, manifest, record.settings)
