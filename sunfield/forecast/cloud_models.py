@@ -1,6 +1,11 @@
-"""GHI from cloud cover and liquid water: Zillman's and Schewski's formulas, as in K. Lengfeld's thesis (Kiel, 2008)."""
+"""GHI from cloud cover and liquid water: Zillman's and Schewski's formulas.
+
+Equations and tables are those of K. Lengfeld (2008), "Parametrisierung solarer Einstrahlung aus Modellen und
+Beobachtungen", diploma thesis, University of Kiel.
+"""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,9 +17,12 @@ from sunfield.errors import SunfieldError
 from sunfield.sun import Values
 
 SOLAR_CONSTANT_W_M2 = 1368.0
+#: The zenith angles for which Schewski's formulas have coefficients.
 ZENITHS_DEG = np.arange(30, 81, 10)
 #: A, B and C of the clear sky, then the cloud's factor and power. B is misprinted as 1.805 in the thesis.
-_ZILLMAN, _KALISCH = (2.7, 1.085, 0.10, 0.6, 3.0), (1.5, 1.14, 0.08)
+_ZILLMAN = (2.7, 1.085, 0.10, 0.6, 3.0)
+#: A, B and C of the clear sky, as Kalisch refitted them over the Atlantic.
+_KALISCH = (1.5, 1.14, 0.08)
 #: For each zenith: a, bN, bL, cN, cL, dN, dL. Four misprints are repaired, so that each row has the published mean
 #: error: oSP's a at 30 (printed 0.514) and dL at 60 (-2.727), mSP0's bN at 40 (-0.2188), and mSPZ0's row at 40, which
 #: is the mean of its neighbours.
@@ -44,65 +52,115 @@ _SCHEWSKI = {
         (0, -0.1863, 0.1447, 0.0482, -0.8247, -0.2413, 0.2991),
     ],
 }
-#: In kg/m2. Beyond, the square term turns the curve round.
-MOST_WATER = {"osp": 0.25, "msp0": 0.35, "mspz0": 0.2}
+#: Beyond this liquid water path, the square term turns the curve round.
+MAX_WATER_KG_M2 = {"osp": 0.25, "msp0": 0.35, "mspz0": 0.2}
 NAMES = ("zillman", *_SCHEWSKI)
 #: In a refit, moving a coefficient by 1 costs as much as one error of this size, which steadies thin classes.
 _PRIOR_W_M2 = 100.0
+#: Zillman's coefficients stay positive in a refit, and so does the divisor of his clear sky.
+_MIN_ZILLMAN_COEFFICIENT = 1e-3
 
 
 def vapour_hpa(air_c: Any, humidity_percent: Any) -> Any:
+    """Return the vapour pressure in hPa, from the air's temperature in °C and its relative humidity (eq. 3.15)."""
     return humidity_percent / 100 * 6.1078 * np.exp(17.08085 * air_c / (234.175 + air_c))
 
 
 @dataclass(frozen=True)
 class CloudModel:
+    """One of the formulas in `NAMES`, with its published or refitted coefficients in a flat array."""
+
     name: str
     coefficients: Values
 
     @classmethod
     def named(cls, name: str | Path) -> "CloudModel":
-        """A published model, or the file of a refit."""
-        if (key := str(name).lower()) in NAMES:
-            return cls(key, np.array(_SCHEWSKI.get(key, _ZILLMAN)).ravel())
+        """Return the published model of that name, or else the refit that is saved in that file."""
+        if str(name).lower() in NAMES:
+            return cls._published(str(name).lower())
         try:
             saved = json.loads(Path(name).read_bytes())
-            published = cls.named(NAMES[NAMES.index(saved["model"])])
-            return replace(
-                published, coefficients=np.array(saved["coefficients"], float).reshape(published.coefficients.shape)
-            )
+            published = cls._published(saved["model"])
+            coefficients = np.array(saved["coefficients"], float).reshape(published.coefficients.shape)
         except (OSError, ValueError, KeyError, TypeError):
             raise SunfieldError(f'"{name}" is neither a saved refit nor one of {", ".join(NAMES)}.') from None
+        return replace(published, coefficients=coefficients)
+
+    @classmethod
+    def _published(cls, name: str) -> "CloudModel":
+        if name == "zillman":
+            return cls(name, np.array(_ZILLMAN))
+        return cls(name, np.array(_SCHEWSKI[name]).ravel())
 
     def as_json(self) -> str:
         return json.dumps({"model": self.name, "coefficients": self.coefficients.round(5).tolist()})
 
     def ghi(self, cos_zenith: Any, cover: Any, vapour: Any, water_kg_m2: Any) -> Any:
-        """At the mean distance from the sun. `cover` is from 0 to 1, and `vapour` in hPa."""
+        """Compute GHI at the mean distance from the sun, as ``1368 W/m2 * cos z * T``.
+
+        The transmission T, held within 0 and 1, follows from the cloud cover N and the liquid water path L::
+
+            zillman     T = T0 (1 - 0.6 N**3)                                     eq. 3.13, 3.16
+            osp, msp0   T = a + P                                                 eq. 3.11
+            mspz0       T = T0 + P, with Kalisch's A, B and C                     eq. 3.17
+
+            T0 = cos z / ((cos z + A) e / 1000 + B cos z + C)                     eq. 3.14
+            P = bN sqrt(N) + bL sqrt(L) + cN N + cL L + dN N**2 + dL L**2
+
+        Schewski's coefficients are interpolated between `ZENITHS_DEG`, and held beyond them.
+
+        Parameters
+        ----------
+        cos_zenith : numeric
+            The cosine of the sun's zenith angle. All arguments broadcast.
+        cover : numeric
+            Cloud cover N, from 0 to 1.
+        vapour : numeric
+            Vapour pressure e near the ground, in hPa. Only "zillman" and "mspz0" use it.
+        water_kg_m2 : numeric
+            Liquid water path L, which is capped at `MAX_WATER_KG_M2`. "zillman" does not use it.
+
+        Returns
+        -------
+        numeric
+            GHI in W/m2. It is 0 at night, and by day NaN where an input that the formula uses is NaN.
+        """
         mu = np.maximum(cos_zenith, 0)
-
-        def clear(a: float, b: float, c: float) -> Any:
-            return mu / ((mu + a) * vapour * 1e-3 + b * mu + c)
-
         if self.name == "zillman":
-            transmission = clear(*self.coefficients[:3]) * (1 - self.coefficients[3] * cover ** self.coefficients[4])
+            transmission = self._zillman_transmission(mu, cover, vapour)
         else:
-            water, zenith = np.clip(water_kg_m2, 0, MOST_WATER[self.name]), np.degrees(np.arccos(mu))
-            terms = (1, cover**0.5, water**0.5, cover, water, cover**2, water**2)
-            columns = self.coefficients.reshape(len(ZENITHS_DEG), -1).T
-            transmission = sum(
-                np.interp(zenith, ZENITHS_DEG, each) * term for each, term in zip(columns, terms, strict=True)
-            )
-            transmission = transmission + (clear(*_KALISCH) if self.name == "mspz0" else 0)
+            transmission = self._schewski_transmission(mu, cover, vapour, water_kg_m2)
         return np.where(mu > 0, SOLAR_CONSTANT_W_M2 * mu * np.clip(transmission, 0, 1), 0)
 
-    def refitted(self, errors: Any) -> "CloudModel":
-        """The coefficients that make `errors(model)` least."""
+    def _zillman_transmission(self, mu: Any, cover: Any, vapour: Any) -> Any:
+        a, b, c, cloud_factor, cloud_power = self.coefficients
+        return _clear_transmission(mu, vapour, a, b, c) * (1 - cloud_factor * cover**cloud_power)
+
+    def _schewski_transmission(self, mu: Any, cover: Any, vapour: Any, water_kg_m2: Any) -> Any:
+        water = np.clip(water_kg_m2, 0, MAX_WATER_KG_M2[self.name])
+        zenith_deg = np.degrees(np.arccos(mu))
+        terms = (1, cover**0.5, water**0.5, cover, water, cover**2, water**2)
+        coefficients_by_term = self.coefficients.reshape(len(ZENITHS_DEG), len(terms)).T
+
+        transmission = 0
+        for by_zenith, term in zip(coefficients_by_term, terms, strict=True):
+            transmission = transmission + np.interp(zenith_deg, ZENITHS_DEG, by_zenith) * term
+        if self.name == "mspz0":
+            transmission = transmission + _clear_transmission(mu, vapour, *_KALISCH)
+        return transmission
+
+    def refitted(self, errors_w_m2: Callable[["CloudModel"], Any]) -> "CloudModel":
+        """Return the model whose `errors_w_m2` have the least squares, with a weak pull towards this one."""
 
         def residuals(coefficients: Values) -> Values:
-            return np.r_[
-                errors(replace(self, coefficients=coefficients)), _PRIOR_W_M2 * (coefficients - self.coefficients)
-            ]
+            trial = replace(self, coefficients=coefficients)
+            pull = _PRIOR_W_M2 * (coefficients - self.coefficients)
+            return np.concatenate([errors_w_m2(trial), pull])
 
-        lowest = 1e-3 if self.name == "zillman" else -np.inf
-        return replace(self, coefficients=least_squares(residuals, self.coefficients, bounds=(lowest, np.inf)).x)
+        lowest = _MIN_ZILLMAN_COEFFICIENT if self.name == "zillman" else -np.inf
+        fit = least_squares(residuals, self.coefficients, bounds=(lowest, np.inf))
+        return replace(self, coefficients=fit.x)
+
+
+def _clear_transmission(mu: Any, vapour: Any, a: float, b: float, c: float) -> Any:
+    return mu / ((mu + a) * vapour * 1e-3 + b * mu + c)

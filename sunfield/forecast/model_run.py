@@ -146,10 +146,11 @@ def merged(pieces: Iterable[ModelRun], grid: Grid) -> ModelRun:
     regions: dict[bytes, list[ModelRun]] = {}
     for piece in pieces:
         regions.setdefault(piece.lat.tobytes() + piece.lon.tobytes(), []).append(piece)
-    best, *others = sorted(regions.values(), key=lambda region: -region[0].share_covered(grid))
+    by_coverage = sorted(regions.values(), key=lambda region: region[0].share_covered(grid), reverse=True)
+    best = by_coverage[0]
 
     origins = {piece.origin for piece in best}
-    for region in others:
+    for region in by_coverage[1:]:
         rival = region[0]
         if rival.origin not in origins and rival.share_covered(grid) > 0:
             raise SunfieldError(f"{best[0].origin} and {rival.origin} are on different grids. Keep one model's files.")

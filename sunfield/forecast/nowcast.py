@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from sunfield.atmosphere.fields import AtmosphereInputs
-from sunfield.forecast.motion import advected, cloud_motion
+from sunfield.forecast.motion import CellSize, EarlierImage, advected, cloud_motion
 from sunfield.grid import KM_PER_DEGREE, Grid
 from sunfield.physics.cloud import clear_sky_index
 from sunfield.physics.compiled import Floats, Packed
@@ -24,11 +24,11 @@ INFLOW = np.int16(64)
 _MIN_COS_ZENITH = 1e-6
 
 
-def cell_km(grid: Grid) -> tuple[float, float]:
+def cell_size(grid: Grid) -> CellSize:
     """Return the height and the mean width of the grid's cells."""
     height_km = grid.step * KM_PER_DEGREE
     width_km = height_km * float(np.cos(np.radians(grid.lat)).mean())
-    return height_km, width_km
+    return CellSize(height_km=height_km, width_km=width_km)
 
 
 def sun_at_leads(init: datetime, leads_minutes: Sequence[int]) -> Sun:
@@ -68,14 +68,17 @@ def future_indices(
     """
     to_clear_sky_index = CLEAR_SKY_INDICES[method.clear_sky_index] or clear_sky_index
     latest = to_clear_sky_index(by_age[0])
-    earlier = [(age - delay_minutes, to_clear_sky_index(field)) for age, field in by_age.items() if age != 0]
-    motion = cloud_motion(latest, earlier, cell_km(grid))
+    earlier = []
+    for age, field in by_age.items():
+        if age != 0:
+            earlier.append(EarlierImage(age_minutes=age - delay_minutes, field=to_clear_sky_index(field)))
+    motion = cloud_motion(latest, earlier, cell_size(grid))
 
     # The beam is far from linear in the index, so it is moved and smoothed on its own.
     if beam is None:
         beam = _beam_index(latest)
     minutes_since_scan = [lead + delay_minutes for lead in leads_minutes]
-    moved = advected(np.dstack([latest, beam]), motion, minutes_since_scan, cell_km(grid))
+    moved = advected(np.dstack([latest, beam]), motion, minutes_since_scan, cell_size(grid))
 
     results = {name: np.empty((len(leads_minutes), *grid.shape), np.int16) for name in ("ghi", "dni", "quality")}
     for lead, (fields, is_inflow) in enumerate(moved):

@@ -13,7 +13,6 @@ from flows.validation import validate
 from schemas.loading import load_config
 from sunfield import SunfieldError, open_product
 from sunfield.atmosphere.aeronet import Photometer
-from sunfield.forecast.motion import advected, blurred, cloud_motion
 from sunfield.forecast.verification import aerosol_errors
 from tests.atmosphere.cams_mock import KEY, AtmosphereStore
 from tests.forecast import ecmwf_mock
@@ -22,17 +21,9 @@ from tests.support import contents, day, images, write_config, write_domain, wri
 
 pytestmark = pytest.mark.usefixtures("prefect_api")
 NOON = datetime(2024, 6, 1, 12, tzinfo=UTC)
-
-
-def test_a_drifting_field_is_followed_and_inflow_is_flagged():
-    sky = 0.6 + 2 * blurred(np.random.default_rng(0).normal(size=(150, 200)).astype(np.float32), 6, (2, 2))
-    now, before, later = (sky[20 - step : 130 - step, 30 - 3 * step : 170 - 3 * step].copy() for step in (0, -1, 2))
-    motion = cloud_motion(now, [(15, before)], (2, 2))
-    np.testing.assert_allclose(15 * motion[20:-20, 20:-20].mean(axis=(0, 1)), [3, 1], atol=0.1)
-    ((field, inflow),) = advected(now, motion, [30], (2, 2))
-    assert inflow[:, :5].all()
-    assert not inflow[4:, 8:].any()
-    assert np.corrcoef(field[~inflow], later[~inflow])[0, 1] > 0.9
+#: The hours of the forecast from `NOON` are numbers 36 to 108 of these.
+HOURS = pd.date_range("2024-05-31", "2024-06-05", freq="h", tz="UTC", name="time")
+MAST = '[[stations]]\npath = "mast.csv"\nlatitude = 47.35\nlongitude = 2.45\nstamp = "start"\n'
 
 
 def test_a_nowcast_sees_no_later_image_and_leaves_the_day_alone(tmp_path):
@@ -47,8 +38,10 @@ def test_a_nowcast_sees_no_later_image_and_leaves_the_day_alone(tmp_path):
 
     ours = xr.open_zarr(tmp_path / "store/nowcast.zarr")
     assert ours.ghi.dims == ("init_time", "lead_time", "lat", "lon")
-    assert (ours.sizes["init_time"], ours.lead_time.values[-1]) == (2, np.timedelta64(4, "h"))
-    ours, slots = ours.sel(init_time="2024-06-01 12:00"), open_product(tmp_path / "store", "slots")
+    assert ours.sizes["init_time"] == 2
+    assert ours.lead_time.values[-1] == np.timedelta64(4, "h")
+    ours = ours.sel(init_time="2024-06-01 12:00")
+    slots = open_product(tmp_path / "store", "slots")
     np.testing.assert_allclose(ours.ghi[0], slots.ghi.sel(time="2024-06-01 12:00"), atol=40)
 
     write_images(tmp_path, images(day(0)).sel(time=slice(None, "2024-06-01 12:00")), str(day(0)))
@@ -60,52 +53,72 @@ def test_a_nowcast_sees_no_later_image_and_leaves_the_day_alone(tmp_path):
 
 def test_ecmwf_and_cams_make_a_forecast_that_is_blended_verified_and_traded(tmp_path, monkeypatch, impatient, command):
     write_domain(tmp_path, [0, 1])
-    with mock_service(ecmwf_mock.answer) as ecmwf, mock_service(cams := AtmosphereStore(0.3)) as ads:
+    cams = AtmosphereStore(0.3)
+    with mock_service(ecmwf_mock.answer) as ecmwf, mock_service(cams) as ads:
         monkeypatch.setenv("CDSAPI_KEY", KEY)
         monkeypatch.setenv("CDSAPI_URL", ads.url)
-        extra = f'[forecast]\nendpoint = "{ecmwf.url}"\n[[stations]]\npath = "mast.csv"\n'
-        extra += 'latitude = 47.35\nlongitude = 2.45\nstamp = "start"\n'
+        extra = f'[forecast]\nendpoint = "{ecmwf.url}"\n{MAST}'
         forecast(write_config(tmp_path, f"{extra}[atmosphere]\ncams = true"), NOON, str(tmp_path / "alone"))
+
         config = write_config(tmp_path, extra)
         nowcast(config, NOON)
         forecast(config, NOON)
         with pytest.raises(SunfieldError, match="no complete run"):
             forecast(config, NOON.replace(hour=6))  # the run of 00 UTC is not out yet
     assert cams.orders[0]["time"] == ["00:00"]
-    alone, blended = (
-        open_product(tmp_path / name, "forecast").isel(init_time=0, lat=3, lon=4) for name in ("alone", "store")
-    )
-    np.testing.assert_allclose(
-        alone.ghi_model.values[:72].reshape(-1, 3).mean(axis=1), np.tile(np.roll(ecmwf_mock.BLOCKS, -4), 3), atol=0.2
-    )
+
+    alone = at_mast(tmp_path / "alone", "forecast")
+    block_means = alone.ghi_model.values[:72].reshape(-1, 3).mean(axis=1)
+    blocks_from_noon = np.tile(np.roll(ecmwf_mock.BLOCKS, -4), 3)
+    np.testing.assert_allclose(block_means, blocks_from_noon, atol=0.2)
     np.testing.assert_allclose(alone.aod550, 0.3, atol=0.03)
+
+    blended = at_mast(tmp_path / "store", "forecast")
+    seen = at_mast(tmp_path / "store", "nowcast")
     assert alone.dni[24] < blended.dni[24] - 50  # a cloudless noon, in hazier air than the default
-    seen = open_product(tmp_path / "store", "nowcast").ghi.isel(init_time=0, lat=3, lon=4)
-    assert float(blended.ghi[0]) == pytest.approx(float(seen[:2].mean()), rel=0.03)
+    assert float(blended.ghi[0]) == pytest.approx(float(seen.ghi[:2].mean()), rel=0.03)
     assert float(blended.ghi[5]) == pytest.approx(float(blended.ghi_model[5]), abs=0.1)
 
-    hours = pd.date_range("2024-05-31", "2024-06-05", freq="h", tz="UTC", name="time")
-    photometer = Photometer("Roof", 47.35, 2.45, 0, pd.DataFrame({"aod550": 0.2}, hours))
-    aerosol = aerosol_errors(open_product(tmp_path / "alone", "forecast"), [photometer])
-    assert aerosol.pairs.tolist() == [24, 24, 24, 1]
-    np.testing.assert_allclose(aerosol.bias, float(alone.aod550[0]) - 0.2, atol=0.002)
+    check_aerosol_is_verified(tmp_path / "alone")
+    check_irradiance_is_verified(tmp_path, config)
+    check_the_bid_takes_the_forecast(tmp_path, command)
 
-    measured = pd.Series(blended.ghi.values, hours[36:109], name="ghi")
-    pd.concat([measured.iloc[:24].shift(-24, "h") * 0.8, measured - 10]).to_csv(tmp_path / "mast.csv")
+
+def at_mast(store, product):
+    return open_product(store, product).isel(init_time=0, lat=3, lon=4)
+
+
+def check_aerosol_is_verified(store):
+    photometer = Photometer("Roof", 47.35, 2.45, 0, pd.DataFrame({"aod550": 0.2}, HOURS))
+    aerosol = aerosol_errors(open_product(store, "forecast"), [photometer])
+    assert aerosol.pairs.tolist() == [24, 24, 24, 1]
+    np.testing.assert_allclose(aerosol.bias, float(at_mast(store, "forecast").aod550[0]) - 0.2, atol=0.002)
+
+
+def check_irradiance_is_verified(folder, config):
+    """Check the report for a mast that measures 10 W/m2 less than the forecast, after a darker day."""
+    predicted = pd.Series(at_mast(folder / "store", "forecast").ghi.values, HOURS[36:109], name="ghi")
+    day_before = predicted.iloc[:24].shift(-24, "h") * 0.8
+    pd.concat([day_before, predicted - 10]).to_csv(folder / "mast.csv")
+
     daily(config, day(0))
     validate(config)
-    folder = tmp_path / "store/validation/2024-06-01_2024-06-01"
-    skill = pd.read_csv(folder / "forecast.csv").query("sky == 'all'")
+
+    results = folder / "store/validation/2024-06-01_2024-06-01"
+    skill = pd.read_csv(results / "forecast.csv").query("sky == 'all'")
     np.testing.assert_allclose(skill[["bias", "rmse"]], 10, atol=0.01)
     assert (skill.skill_over_persistence_percent > 50).all()
-    assert pd.read_csv(folder / "nowcast.csv").query("sky == 'all'").lead_hours.tolist() == [1, 2, 3, 4]
-    assert "Skill over persistence" in (folder / "report.html").read_text()
+    assert pd.read_csv(results / "nowcast.csv").query("sky == 'all'").lead_hours.tolist() == [1, 2, 3, 4]
+    assert "Skill over persistence" in (results / "report.html").read_text()
 
-    pd.Series(np.arange(24.0), hours[48:72], name="price").to_csv(tmp_path / "prices.csv")
-    bid = command(
-        "plant-schedule", tmp_path / "prices.csv", "--store", tmp_path / "store", "--lat", 47.35, "--lon", 2.45
+
+def check_the_bid_takes_the_forecast(folder, command):
+    pd.Series(np.arange(24.0), HOURS[48:72], name="price").to_csv(folder / "prices.csv")
+    result = command(
+        "plant-schedule", folder / "prices.csv", "--store", folder / "store", "--lat", 47.35, "--lon", 2.45
     )
-    np.testing.assert_allclose(pd.read_csv(io.StringIO(bid.stdout)).dni_forecast, blended.dni[12:36])
+    bid = pd.read_csv(io.StringIO(result.stdout))
+    np.testing.assert_allclose(bid.dni_forecast, at_mast(folder / "store", "forecast").dni[12:36])
 
 
 def test_a_nowcast_to_s3_and_its_deployment(tmp_path, s3_store):

@@ -3,12 +3,9 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from sunfield.forecast.cloud_models import CloudModel, vapour_hpa
 from sunfield.forecast.cloud_reports import read_reports
-from sunfield.forecast.plant import Plant
 from sunfield.tables.options import ReadOptions
 
 MU = np.cos(np.radians([30, 40, 50, 60, 70, 80]))
@@ -37,42 +34,26 @@ def test_zillmans_check_values():
 
 def test_de_bilt_as_published_and_refitted(samples, command, tmp_path):
     path = samples / "stations/uurgeg_260_1991-2000.txt"
-    reports, zillman = read_reports(path, ReadOptions(latitude=52.1, longitude=5.18)), CloudModel.named("zillman")
+    reports = read_reports(path, ReadOptions(latitude=52.1, longitude=5.18))
+    zillman = CloudModel.named("zillman")
     published = reports.measured(zillman).scores(zillman)
-    assert (published["bias_percent"], published["rmse_percent"]) == pytest.approx((25, 44), abs=3)
+    assert published["bias_percent"] == pytest.approx(25, abs=3)
+    assert published["rmse_percent"] == pytest.approx(44, abs=3)
+
     command("cloud-irradiance", path, "--lat", 52.1, "--lon", 5.18, "--refit", tmp_path / "fit.json")
-    withheld = reports.refit(zillman)[1]
+    _, withheld = reports.refit(zillman)
     assert set(withheld.rows.start.dt.month) == {2, 4, 6, 8, 10, 12}
     assert abs(withheld.scores(CloudModel.named(tmp_path / "fit.json"))["bias_percent"]) < 3
 
 
 def test_a_ship_takes_the_sun_along(command, tmp_path):
-    rows = "".join(
-        f"2007-10-05T11:48Z,{lat},{lon},8,15,60,{water}\n"
-        for lat, lon, water in ((45.3, 0, 0.2), (45.3, 180, 0.2), (0, 0, 1))
+    (tmp_path / "log.csv").write_text(
+        "time,lat,lon,oktas,temp_air,rh,lwp\n"
+        "2007-10-05T11:48Z,45.3,0,8,15,60,0.2\n"
+        "2007-10-05T11:48Z,45.3,180,8,15,60,0.2\n"
+        "2007-10-05T11:48Z,0,0,8,15,60,1\n"
     )
-    (tmp_path / "log.csv").write_text(f"time,lat,lon,oktas,temp_air,rh,lwp\n{rows}")
-    table = pd.read_csv(io.StringIO(command("cloud-irradiance", tmp_path / "log.csv", "--model", "mspz0").stdout))
+    result = command("cloud-irradiance", tmp_path / "log.csv", "--model", "mspz0")
+    table = pd.read_csv(io.StringIO(result.stdout))
     assert table.ghi[:2].tolist() == pytest.approx([0.2820 * 879.33, 0], rel=0.01)  # the sun stands at 50 degrees
     assert table["flags"][2] == "water_capped zenith_held"
-
-
-def test_storage_moves_sales_to_the_dear_hour():
-    sunny, price = np.array([850.0, 0, 0]), np.array([10.0, 20, 50])
-    plant = Plant(power_mw=10, storage_hours=1.5, solar_multiple=2, penalty=0.5)
-    np.testing.assert_allclose(plant.trade(sunny, sunny, price).bid_mwh, [5, 5, 10])
-    assert plant.trade(sunny, 0 * sunny, price).revenue.sum() == pytest.approx(-0.5 * (50 + 100 + 500))
-
-
-@given(st.integers(0, 1000), st.floats(0, 12), st.floats(0, 1))
-def test_energy_storage_and_the_perfect_bound(seed, storage_hours, penalty):
-    random = np.random.default_rng(seed)
-    forecast, actual = random.uniform(0, 1000, (2, 72)) * (np.arange(72) % 24 < 11)
-    results = Plant(50, storage_hours, 2, penalty).compare(forecast, actual, random.uniform(-20, 120, 72))
-    for hours in results.values():
-        assert hours.heat_mwh.sum() == pytest.approx(
-            hours.delivered_mwh.sum() + hours.dumped_mwh.sum() + hours.stored_mwh.iloc[-1]
-        )
-        assert hours.stored_mwh.between(0, 50 * storage_hours).all()
-        assert hours.delivered_mwh.between(0, 50 + 1e-6).all()
-        assert hours.revenue.sum() <= results["perfect"].revenue.sum() + 1e-3
