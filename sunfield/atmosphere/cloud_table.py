@@ -17,5 +17,6 @@ def save_cloud_table(table: CloudTable, folder: Path) -> None:
 
 @functools.cache
 def load_cloud_table() -> CloudTable:
+    """Load the shipped table. Callers share its arrays, and must not change them."""
     with np.load(FOLDER / FILE_NAME) as saved:
         return CloudTable(**{name: np.ascontiguousarray(values) for name, values in saved.items()})

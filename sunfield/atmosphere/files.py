@@ -7,11 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from sunfield.angles import wrapped
 from sunfield.atmosphere.aeronet import Photometer, read_aeronet
-from sunfield.atmosphere.fields import AtmosphereField
+from sunfield.atmosphere.fields import AtmosphereField, joined_by_quantity
 from sunfield.atmosphere.gridded import fields_over, open_gridded
 from sunfield.atmosphere.state import SCALE_HEIGHTS_M
 from sunfield.errors import SunfieldError
@@ -21,11 +20,29 @@ from sunfield.imagery.local_files import find_files
 #: Values this far before or after a period still say something about it.
 _MARGIN = timedelta(hours=6)
 _PHOTOMETER_REACH_KM = 300
+#: The first bytes of classic NetCDF, of HDF5, and of a zip archive, for which the NetCDF reader has advice.
+_MODEL_FILE_SIGNATURES = (b"CDF", b"\x89HDF", b"PK")
+_HALF_HOUR_S = 1800.0
+
+
+@dataclass(frozen=True)
+class _ModelFile:
+    path: Path
+    first_time: pd.Timestamp
+    last_time: pd.Timestamp
+
+
+@dataclass(frozen=True)
+class _AtmosphereCatalogue:
+    """The model files that a pattern matches, and the photometers within reach, with the nearest last."""
+
+    model_files: list[_ModelFile]
+    photometers: list[Photometer]
 
 
 @dataclass(frozen=True)
 class AtmosphereFiles:
-    """NetCDF and AERONET files, told apart by content. For each quantity a photometer wins over a model."""
+    """The NetCDF and AERONET files that a pattern matches, told apart by their content."""
 
     pattern: Path
     grid: Grid
@@ -33,81 +50,102 @@ class AtmosphereFiles:
     def between(
         self, start: datetime, end: datetime, known_at: datetime | None = None, patience_seconds: float | None = None
     ) -> list[AtmosphereField]:
-        """Files do not say when their values became known, and have no queue, so the last two change nothing."""
-        first, last = pd.Timestamp(start - _MARGIN), pd.Timestamp(end + _MARGIN)
-        spans, photometers = self._catalogue
-        pieces: dict[str, list[AtmosphereField]] = {}
-        for path, (earliest, latest) in spans.items():
-            if earliest <= last and latest >= first:
-                with open_gridded(path) as dataset:
-                    for field in fields_over(dataset, path, path.name, self.grid, first, last):
-                        pieces.setdefault(field.name, []).append(field)
-        fields = {name: joined(each) for name, each in pieces.items()}
-        for photometer in photometers:
-            fields |= {field.name: field for field in _at_photometer(photometer, first, last)}
-        within = (start.timestamp(), end.timestamp())
-        return [
-            each for each in fields.values() if each.unix_seconds[0] < within[1] and each.unix_seconds[-1] > within[0]
-        ]
+        """Read the fields that reach into a period. For each quantity, the nearest photometer wins over a model.
+
+        `known_at` and `patience_seconds` are those of `Cams.between`. They change nothing here, as files have no queue
+        and do not say when their values became known.
+        """
+        first = pd.Timestamp(start - _MARGIN)
+        last = pd.Timestamp(end + _MARGIN)
+        by_name = {field.name: field for field in self._model_fields(first, last)}
+        for photometer in self._catalogue.photometers:
+            for field in _photometer_fields(photometer, first, last):
+                by_name[field.name] = field
+        return [field for field in by_name.values() if _reaches_into(field, start, end)]
 
     def holdings(self) -> str:
-        """Raises if the first of its days cannot be read."""
-        spans, photometers = self._catalogue
-        times = [
-            *(time for span in spans.values() for time in span),
-            *(time for each in photometers for time in each.data.index[[0, -1]]),
-        ]
-        self.between(min(times), min(times) + timedelta(days=1))
-        return f"{self.pattern} has the atmosphere from {min(times):%Y-%m-%d} to {max(times):%Y-%m-%d}."
+        """Return a sentence on the period that the files cover. Raise if the first of its days cannot be read."""
+        times = []
+        for file in self._catalogue.model_files:
+            times += [file.first_time, file.last_time]
+        for photometer in self._catalogue.photometers:
+            times += [photometer.data.index[0], photometer.data.index[-1]]
+
+        first = min(times)
+        self.between(first, first + timedelta(days=1))
+        return f"{self.pattern} has the atmosphere from {first:%Y-%m-%d} to {max(times):%Y-%m-%d}."
+
+    def _model_fields(self, first: pd.Timestamp, last: pd.Timestamp) -> list[AtmosphereField]:
+        pieces = []
+        for file in self._catalogue.model_files:
+            if file.first_time <= last and file.last_time >= first:
+                with open_gridded(file.path) as dataset:
+                    pieces += fields_over(dataset, file.path, file.path.name, self.grid, first, last)
+        return joined_by_quantity(pieces)
 
     @functools.cached_property
-    def _catalogue(self) -> tuple[dict[Path, tuple[pd.Timestamp, pd.Timestamp]], list[Photometer]]:
-        """The span of each model file, and the photometers with the nearest last."""
-        spans, photometers = {}, []
+    def _catalogue(self) -> _AtmosphereCatalogue:
+        model_files = []
+        photometers = []
         for path in find_files(self.pattern, ("",), "atmosphere.path").values():
-            with path.open("rb") as file:
-                is_netcdf = file.read(4).startswith((b"CDF", b"\x89HDF", b"PK"))
-            if is_netcdf:
-                with open_gridded(path) as dataset:
-                    spans[path] = _span(dataset)
+            if _is_model_file(path):
+                model_files.append(_survey_model_file(path))
             else:
-                sites = read_aeronet(path)
-                photometers += [site for site in sites if self._distance_km(site) <= _PHOTOMETER_REACH_KM]
-                if (distance := min(map(self._distance_km, sites))) > _PHOTOMETER_REACH_KM:
-                    raise SunfieldError(
-                        f"{path} was measured {distance:.0f} km from the grid's middle, and says little beyond "
-                        f"{_PHOTOMETER_REACH_KM} km. Use CAMS or MERRA-2."
-                    )
-        return spans, sorted(photometers, key=self._distance_km, reverse=True)
+                photometers += self._photometers_within_reach(path)
+        photometers.sort(key=self._distance_km, reverse=True)
+        return _AtmosphereCatalogue(model_files=model_files, photometers=photometers)
+
+    def _photometers_within_reach(self, path: Path) -> list[Photometer]:
+        sites = read_aeronet(path)
+        nearest_km = min(map(self._distance_km, sites))
+        if nearest_km > _PHOTOMETER_REACH_KM:
+            raise SunfieldError(
+                f"{path} was measured {nearest_km:.0f} km from the grid's middle, and says little beyond "
+                f"{_PHOTOMETER_REACH_KM} km. Use CAMS or MERRA-2."
+            )
+        return [site for site in sites if self._distance_km(site) <= _PHOTOMETER_REACH_KM]
 
     def _distance_km(self, photometer: Photometer) -> float:
-        lat, lon = (self.grid.south + self.grid.north) / 2, (self.grid.west + self.grid.east) / 2
-        east = wrapped(photometer.longitude - lon) * np.cos(np.radians(lat))
-        return float(KM_PER_DEGREE * np.hypot(photometer.latitude - lat, east))
+        middle_lat = (self.grid.south + self.grid.north) / 2
+        middle_lon = (self.grid.west + self.grid.east) / 2
+        north_deg = photometer.latitude - middle_lat
+        east_deg = wrapped(photometer.longitude - middle_lon) * np.cos(np.radians(middle_lat))
+        return float(KM_PER_DEGREE * np.hypot(north_deg, east_deg))
 
 
-def _span(dataset: xr.Dataset) -> tuple[pd.Timestamp, pd.Timestamp]:
-    times = dataset["valid_time"].values
-    return pd.Timestamp(times.min(), tz="UTC"), pd.Timestamp(times.max(), tz="UTC")
+def _is_model_file(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4).startswith(_MODEL_FILE_SIGNATURES)
 
 
-def joined(pieces: list[AtmosphereField]) -> AtmosphereField:
-    """One quantity from several files, on the lattice of the first. For a time that two have, the later file wins."""
-    first = pieces[0]
-    by_time = {time: piece.at(time, first.lat, first.lon) for piece in pieces for time in piece.unix_seconds}
-    origin = ", ".join(dict.fromkeys(piece.origin for piece in pieces))
-    times = np.array(sorted(by_time))
-    return AtmosphereField(first.name, origin, times, first.lat, first.lon, np.array([by_time[time] for time in times]))
+def _survey_model_file(path: Path) -> _ModelFile:
+    with open_gridded(path) as dataset:
+        times = dataset["valid_time"].values
+    first_time = pd.Timestamp(times.min(), tz="UTC")
+    last_time = pd.Timestamp(times.max(), tz="UTC")
+    return _ModelFile(path=path, first_time=first_time, last_time=last_time)
 
 
-def _at_photometer(photometer: Photometer, first: pd.Timestamp, last: pd.Timestamp) -> list[AtmosphereField]:
+def _reaches_into(field: AtmosphereField, start: datetime, end: datetime) -> bool:
+    return field.unix_seconds[0] < end.timestamp() and field.unix_seconds[-1] > start.timestamp()
+
+
+def _photometer_fields(photometer: Photometer, first: pd.Timestamp, last: pd.Timestamp) -> list[AtmosphereField]:
+    """Return a photometer's hourly means as fields of one node, which therefore hold everywhere."""
     hourly = photometer.data[first:last].resample("h").mean()
     fields = []
     for name in hourly:
-        if len(values := hourly[name].dropna()):
-            at_sea_level = values.to_numpy() * np.exp(photometer.altitude_m / SCALE_HEIGHTS_M.get(name, np.inf))
-            seconds, place = values.index.as_unit("s").asi8 + 1800.0, np.zeros(1)
-            fields.append(
-                AtmosphereField(name, f"AERONET {photometer.name}", seconds, place, place, at_sea_level[:, None, None])
-            )
+        measured = hourly[name].dropna()
+        if measured.empty:
+            continue
+        at_sea_level = measured.to_numpy() * np.exp(photometer.altitude_m / SCALE_HEIGHTS_M.get(name, np.inf))
+        field = AtmosphereField(
+            name=name,
+            origin=f"AERONET {photometer.name}",
+            unix_seconds=measured.index.as_unit("s").asi8 + _HALF_HOUR_S,
+            lat=np.zeros(1),
+            lon=np.zeros(1),
+            values=at_sea_level[:, None, None],
+        )
+        fields.append(field)
     return fields

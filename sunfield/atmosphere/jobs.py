@@ -18,7 +18,12 @@ from sunfield.remote import retry
 from sunfield.remote.retry import DownloadError
 
 _URL = "https://ads.atmosphere.copernicus.eu/api"
+#: The pause between polls grows by this factor, up to the longest.
+_POLL_GROWTH = 1.5
 _LONGEST_POLL_SECONDS = 30
+_REFUSED_STATUSES = (401, 403)
+_LOST_STATUSES = (400, 404, 410)
+_MAX_CAUSE_CHARACTERS = 200
 
 
 class LostJobError(DownloadError):
@@ -26,7 +31,9 @@ class LostJobError(DownloadError):
 
 
 def access() -> tuple[str, str]:
-    if not (key := os.environ.get("CDSAPI_KEY", "").strip()):
+    """Return the service's address and the user's key, from the environment."""
+    key = os.environ.get("CDSAPI_KEY", "").strip()
+    if not key:
         raise FatalError(
             "CAMS needs a free account. Set CDSAPI_KEY to the token from https://ads.atmosphere.copernicus.eu/profile."
         )
@@ -34,23 +41,28 @@ def access() -> tuple[str, str]:
 
 
 class Jobs:
-    """Jobs are named by the service's identifiers, which outlast this process."""
+    """A client of the service. It names jobs by the service's identifiers, which outlast this process."""
 
     def __init__(self) -> None:
         self._submitted: dict[str, Any] = {}
 
     def submit(self, dataset: str, request: Mapping[str, object]) -> str:
+        """Queue a request, and return the job's identifier."""
         with _explained(f"the licence of {dataset}"):
             remote = self._client.submit(dataset, dict(request))
         self._submitted[remote.request_id] = remote
         return str(remote.request_id)
 
     def wait(self, job: str, gives_up: Callable[[], bool]) -> bool:
-        """Whether it became ready. The client itself would wait without end."""
+        """Poll a job until it is ready or `gives_up()`, and return whether it is ready.
+
+        ECMWF's client would wait without end.
+        """
         pause = retry.FIRST_PAUSE_SECONDS
         with _explained():
             while not self._remote(job).results_ready:
-                next_poll = time.monotonic() + (pause := min(1.5 * pause, _LONGEST_POLL_SECONDS))
+                pause = min(_POLL_GROWTH * pause, _LONGEST_POLL_SECONDS)
+                next_poll = time.monotonic() + pause
                 while time.monotonic() < next_poll:
                     if gives_up():
                         return False
@@ -58,23 +70,26 @@ class Jobs:
         return True
 
     def download(self, job: str, folder: Path) -> list[Path]:
-        """The NetCDF files of a job that is ready."""
+        """Download a job that is ready into a folder, and return its NetCDF files."""
+        target = folder / "result"
         with _explained():
-            self._remote(job).download(str(target := folder / "result"))
+            self._remote(job).download(str(target))
             if not zipfile.is_zipfile(target):
                 return [target]
             with zipfile.ZipFile(target) as archive:
                 return [Path(archive.extract(name, folder)) for name in archive.namelist() if name.endswith(".nc")]
 
     def cancel(self, job: str) -> None:
-        """If the service can be reached: a job in the queue holds up the account's others."""
+        """Delete a job, if the service can be reached. A job in the queue holds up the account's others."""
         with contextlib.suppress(DownloadError), _explained():
             self._remote(job).delete()
 
     def last_day(self, dataset: str) -> date | None:
-        """According to the catalogue, if that says."""
+        """Return the last day of a data set, or None if the catalogue does not say or cannot be reached."""
         with contextlib.suppress(DownloadError, LookupError, ValueError), _explained():
-            return (end := self._client.get_collection(dataset).end_datetime) and end.date()
+            end = self._client.get_collection(dataset).end_datetime
+            if end:
+                return end.date()
         return None
 
     def _remote(self, job: str) -> Any:
@@ -86,9 +101,11 @@ class Jobs:
     def _client(self) -> Any:
         from ecmwf.datastores import Client
 
+        url, key = access()
         with warnings.catch_warnings(action="ignore"):
             return Client(
-                *access(),
+                url=url,
+                key=key,
                 progress=False,
                 timeout=retry.TIMEOUT_SECONDS,
                 maximum_tries=retry.ATTEMPTS,
@@ -98,18 +115,29 @@ class Jobs:
 
 @contextlib.contextmanager
 def _explained(licence: str = "the data set's licence") -> Iterator[None]:
+    """Turn the client's errors into a `DownloadError`, or into a `LostJobError` if waiting cannot help."""
     from ecmwf.datastores.processing import LinkError, ProcessingFailedError
 
     try:
         yield
     except (OSError, RuntimeError, zipfile.BadZipFile, LinkError) as error:
-        status = getattr(getattr(error, "response", None), "status_code", None)
-        if status in (401, 403):
+        response = getattr(error, "response", None)
+        status = getattr(response, "status_code", None)
+        if status in _REFUSED_STATUSES:
             raise DownloadError(
                 f"CAMS refused the request ({status}). Check CDSAPI_KEY, and accept {licence}."
             ) from None
-        cause = type(error).__name__ if isinstance(error, requests.ConnectionError) else " ".join(str(error).split())
-        is_lost = status in (400, 404, 410) or isinstance(error, ProcessingFailedError | LinkError | zipfile.BadZipFile)
-        raise (LostJobError if is_lost else DownloadError)(
-            f"CAMS did not deliver: {cause.replace(access()[1], '…')[:200]}."
-        ) from None
+
+        message = f"CAMS did not deliver: {_cause(error)}."
+        if status in _LOST_STATUSES or isinstance(error, ProcessingFailedError | LinkError | zipfile.BadZipFile):
+            raise LostJobError(message) from None
+        raise DownloadError(message) from None
+
+
+def _cause(error: Exception) -> str:
+    """Return an error's text on one short line, without the user's key."""
+    text = " ".join(str(error).split())
+    if isinstance(error, requests.ConnectionError):
+        text = type(error).__name__
+    _, key = access()
+    return text.replace(key, "…")[:_MAX_CAUSE_CHARACTERS]

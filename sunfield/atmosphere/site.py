@@ -23,37 +23,78 @@ def site_atmosphere(
     altitude_m: float | None,
     known: Mapping[str, Any] | None = None,
 ) -> Atmosphere:
-    """The default atmosphere, with `known` values laid over it."""
-    east = wrapped(longitude)
-    altitude_m = pvlib.location.lookup_altitude(latitude, east) if altitude_m is None else altitude_m
-    codes, days = pd.factorize(times.normalize())
-    linke = np.mean(
-        [
-            pvlib.clearsky.lookup_linke_turbidity(days + pd.Timedelta(days=shift), latitude, east)
-            for shift in SMOOTHING_DAYS
-        ],
-        axis=0,
-    )
+    """Return the default atmosphere of a site, with `known` values laid over it.
+
+    Parameters
+    ----------
+    times : DatetimeIndex
+        The instants. The result's arrays have a value for each.
+    latitude, longitude : float
+        Degrees north and east.
+    altitude_m : float or None
+        Height above sea level. None takes it from pvlib's map.
+    known : mapping, optional
+        Numbers or arrays, by their names in `Atmosphere`. Where one is NaN, the default holds.
+    """
+    if altitude_m is None:
+        altitude_m = pvlib.location.lookup_altitude(latitude, wrapped(longitude))
     default = default_atmosphere(
-        latitude, longitude, altitude_m, times.day_of_year.values, times.year.values, linke[codes]
+        latitude,
+        longitude,
+        altitude_m,
+        day_of_year=times.day_of_year.values,
+        year=times.year.values,
+        linke=_smoothed_linke_turbidity(times, latitude, wrapped(longitude)),
     )
     return default.overlaid(dict(known or {}))
+
+
+def _smoothed_linke_turbidity(times: pd.DatetimeIndex, latitude: float, longitude: float) -> Values:
+    day_of_time, days = pd.factorize(times.normalize())
+    shifted = []
+    for shift_days in SMOOTHING_DAYS:
+        shifted.append(pvlib.clearsky.lookup_linke_turbidity(days + pd.Timedelta(days=shift_days), latitude, longitude))
+    return np.mean(shifted, axis=0)[day_of_time]
 
 
 def clear_sky_bands(
     times: pd.DatetimeIndex, cos_zenith: Values, atmosphere: Atmosphere, table_name: str
 ) -> tuple[Values, Values]:
-    """GHI and DNI as (band, time), in W/m2."""
+    """Look up the clear sky in each band of a table.
+
+    Parameters
+    ----------
+    times : DatetimeIndex
+        The instants, which give the distance from the sun.
+    cos_zenith : array, (time,)
+        The cosine of the sun's true zenith angle.
+    atmosphere : Atmosphere
+        With an array of a value for each time, as from `site_atmosphere`.
+    table_name : {"broadband", "bands"}
+        The whole spectrum as one band, or Kato's 32.
+
+    Returns
+    -------
+    ghi, dni : array, (band, time)
+        In W/m2, and 0 at night.
+    """
     table = load_table(table_name)
-    mu = cos_zenith.astype(np.float32)[None]
-    bands = [lookup.clear_sky(mu, *band) for band in zip(table.at(atmosphere), table.normal_w_m2, strict=True)]
+    # The lookup takes (time, place), with an atmosphere for each place. So each of our times is a place to it.
+    one_row = cos_zenith.astype(np.float32)[None]
+    ghi = []
+    dni = []
+    for parameters, normal_w_m2 in zip(table.at(atmosphere), table.normal_w_m2, strict=True):
+        band_ghi, band_dni = lookup.clear_sky(one_row, parameters, normal_w_m2)
+        ghi.append(band_ghi[0])
+        dni.append(band_dni[0])
+
     nearness = pvlib.irradiance.get_extra_radiation(times.day_of_year.values, solar_constant=1)
-    ghi, dni = np.array(bands)[:, :, 0].swapaxes(0, 1) * nearness
-    return ghi, dni
+    return np.array(ghi) * nearness, np.array(dni) * nearness
 
 
 def clear_sky_at(times: pd.DatetimeIndex, latitude: float, longitude: float, atmosphere: Atmosphere) -> pd.DataFrame:
-    """`ghi`, `dni` and `dhi` at those instants."""
+    """Return the clear sky's `ghi`, `dni` and `dhi` in W/m2 at those instants, for a `site_atmosphere`."""
     cos_zenith, _ = sun_position(unix_seconds(times), latitude, longitude)
     (ghi,), (dni,) = clear_sky_bands(times, cos_zenith, atmosphere, "broadband")
-    return pd.DataFrame({"ghi": ghi, "dni": dni, "dhi": (ghi - dni * cos_zenith).clip(0)}, times)
+    dhi = (ghi - dni * cos_zenith).clip(0)
+    return pd.DataFrame({"ghi": ghi, "dni": dni, "dhi": dhi}, index=times)

@@ -1,12 +1,13 @@
 """What the clear sky depends on."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from sunfield.physics.reflectivity import PRESSURE_SCALE_HEIGHT_M
 
+SEA_LEVEL_PA = 101_325
 #: The height over which each column falls to 1/e.
 SCALE_HEIGHTS_M = {"aod550": 2100.0, "water_cm": 2200.0}
 #: Values beyond these are mistakes, most often of unit.
@@ -23,7 +24,25 @@ LIMITS = {
 
 @dataclass(frozen=True)
 class Atmosphere:
-    """Numbers, or arrays that broadcast. The aerosol's type is its Ångström exponent and its scattering albedo."""
+    """The cloud-free air over the ground, as numbers or as arrays that broadcast.
+
+    Attributes
+    ----------
+    aod550 : numeric
+        The aerosol's optical depth at 550 nm.
+    water_cm : numeric
+        The column of water vapour, as precipitable water.
+    pressure_pa : numeric
+        The pressure at the ground.
+    angstrom_alpha : numeric
+        The aerosol's Ångström exponent: its depth varies as ``wavelength ** -angstrom_alpha``.
+    scattering_albedo : numeric
+        The aerosol's single-scattering albedo at 400 nm.
+    ozone_du : numeric
+        The column of ozone, in Dobson units.
+    albedo : numeric
+        The ground's albedo, from 0 to 1.
+    """
 
     aod550: Any
     water_cm: Any
@@ -34,14 +53,15 @@ class Atmosphere:
     albedo: Any = 0.2
 
     def overlaid(self, known: dict[str, Any]) -> "Atmosphere":
-        """With `known` values wherever they are not NaN."""
-        own = {field.name: getattr(self, field.name) for field in fields(self)}
-        return Atmosphere(**own | {name: np.where(np.isnan(new), own[name], new) for name, new in known.items()})
+        """Return a copy that has the `known` values, by name, wherever they are not NaN."""
+        changes = {name: np.where(np.isnan(values), getattr(self, name), values) for name, values in known.items()}
+        return replace(self, **changes)
 
 
 #: For what depends little on the air, such as the colour of clouds.
-STANDARD_AIR = Atmosphere(aod550=0.15, water_cm=1.5, pressure_pa=101_325)
+STANDARD_AIR = Atmosphere(aod550=0.15, water_cm=1.5, pressure_pa=SEA_LEVEL_PA)
 
 
 def pressure_pa(altitude_m: Any) -> Any:
-    return 101_325 * np.exp(-altitude_m / PRESSURE_SCALE_HEIGHT_M)
+    """Return the pressure at an altitude, in an atmosphere that thins exponentially."""
+    return SEA_LEVEL_PA * np.exp(-altitude_m / PRESSURE_SCALE_HEIGHT_M)

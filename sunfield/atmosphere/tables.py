@@ -3,6 +3,7 @@
 import functools
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,33 +24,60 @@ _LOG_OFFSETS = {"aod550": 0.15, "water_cm": 0.02}
 
 @dataclass(frozen=True)
 class ClearSkyTable:
-    """`parameters` is (*nodes of each axis, band, parameter); `normal_w_m2` is each band above the air at 1 AU."""
+    """The parameters of `sunfield.physics.lookup.clear_sky`, on a lattice of atmospheres.
+
+    Attributes
+    ----------
+    axes : dict of arrays
+        The ascending nodes of each quantity, by its name in `Atmosphere`.
+    parameters : array, (*nodes of each axis, band, parameter)
+        The polynomial of the beam's optical depth, and then that of the global irradiance's.
+    normal_w_m2 : array, (band,)
+        The irradiance above the air at 1 AU.
+    """
 
     axes: dict[str, Floats]
     parameters: Floats
     normal_w_m2: Floats
 
     def at(self, atmosphere: Atmosphere) -> Floats:
-        """The parameters as (band, parameter, place). Beyond an axis, its last node holds."""
-        values = np.broadcast_arrays(*(np.atleast_1d(getattr(atmosphere, name)) for name in self.axes))
-        positions = np.empty((len(values), values[0].size), np.float32)
-        for position, (name, nodes), value in zip(positions, self.axes.items(), values, strict=True):
-            value = value.ravel()[:1] if not any(value.strides) else value.ravel()
-            if name in _LOG_OFFSETS:
-                value, nodes = (np.log(np.maximum(each, 0) + _LOG_OFFSETS[name]) for each in (value, nodes))
-            position[:] = np.interp(value, nodes, np.arange(len(nodes)))
-        *nodes_shape, bands, count = self.parameters.shape
-        flat = self.parameters.reshape(-1, bands * count)
-        return interpolate(flat, np.array(nodes_shape), positions).reshape(bands, count, -1)
+        """Interpolate the parameters, as (band, parameter, place). Beyond an axis, its last node holds.
+
+        The places are those of the atmosphere's arrays, broadcast together and flattened.
+        """
+        given = [np.atleast_1d(getattr(atmosphere, name)) for name in self.axes]
+        quantities = np.broadcast_arrays(*given)
+        positions = np.empty((len(self.axes), quantities[0].size), np.float32)
+        for axis, name in enumerate(self.axes):
+            positions[axis] = self._positions(name, quantities[axis])
+
+        *node_counts, band_count, parameter_count = self.parameters.shape
+        by_node = self.parameters.reshape(-1, band_count * parameter_count)
+        return interpolate(by_node, np.array(node_counts), positions).reshape(band_count, parameter_count, -1)
+
+    def _positions(self, name: str, quantity: np.ndarray) -> np.ndarray:
+        """Return fractional positions among an axis' nodes: a single one, if the quantity is one number broadcast."""
+        is_one_number = not any(quantity.strides)
+        values = quantity.ravel()
+        if is_one_number:
+            values = values[:1]
+
+        nodes = self.axes[name]
+        if name in _LOG_OFFSETS:
+            values = np.log(np.maximum(values, 0) + _LOG_OFFSETS[name])
+            nodes = np.log(np.maximum(nodes, 0) + _LOG_OFFSETS[name])
+        return np.interp(values, nodes, np.arange(len(nodes)))
 
     def save(self, path: Path) -> None:
-        np.savez_compressed(path, parameters=self.parameters, normal_w_m2=self.normal_w_m2, **self.axes)  # type: ignore[arg-type]
+        arrays: dict[str, Any] = {"parameters": self.parameters, "normal_w_m2": self.normal_w_m2, **self.axes}
+        np.savez_compressed(path, **arrays)
 
 
 @functools.cache
 def load_table(name: str) -> ClearSkyTable:
-    """ "broadband" or "bands"."""
+    """Load the shipped table "broadband", of the whole spectrum, or "bands", of `BAND_EDGES_NM`."""
     with np.load(FOLDER / f"{name}.npz") as saved:
         arrays = dict(saved)
-    parameters, normal_w_m2 = arrays.pop("parameters"), arrays.pop("normal_w_m2")
-    return ClearSkyTable(arrays, parameters, normal_w_m2)
+    parameters = arrays.pop("parameters")
+    normal_w_m2 = arrays.pop("normal_w_m2")
+    return ClearSkyTable(axes=arrays, parameters=parameters, normal_w_m2=normal_w_m2)

@@ -11,20 +11,33 @@ from sunfield.tables.options import ReadOptions
 from sunfield.tables.table import open_table
 
 _COLUMNS = {
-    "aod550": Column("aod550nm", units.NUMBER, LIMITS["aod550"], "aod|aerosol"),
-    "angstrom_alpha": Column("angstrom angstromexponent alpha", units.NUMBER, LIMITS["angstrom_alpha"], "angstr"),
-    "scattering_albedo": Column("ssa singlescatteringalbedo", units.SHARE, LIMITS["scattering_albedo"]),
-    "water_cm": Column(
-        "water precipitablewater pwv tcwv pwat", units.WATER_COLUMN, LIMITS["water_cm"], "water|vapo", needs_unit=True
+    "aod550": Column(names="aod550nm", quantity=units.NUMBER, limits=LIMITS["aod550"], resembles="aod|aerosol"),
+    "angstrom_alpha": Column(
+        names="angstrom angstromexponent alpha",
+        quantity=units.NUMBER,
+        limits=LIMITS["angstrom_alpha"],
+        resembles="angstr",
     ),
-    "ozone_du": Column("ozone tco3", units.OZONE, LIMITS["ozone_du"], "ozone|o3"),
-    "pressure_pa": Column("pressure surfacepressure", units.PRESSURE, LIMITS["pressure_pa"], "press"),
-    "albedo": Column("surfacealbedo groundalbedo", units.SHARE, LIMITS["albedo"]),
+    "scattering_albedo": Column(
+        names="ssa singlescatteringalbedo", quantity=units.SHARE, limits=LIMITS["scattering_albedo"]
+    ),
+    "water_cm": Column(
+        names="water precipitablewater pwv tcwv pwat",
+        quantity=units.WATER_COLUMN,
+        limits=LIMITS["water_cm"],
+        resembles="water|vapo",
+        needs_unit=True,
+    ),
+    "ozone_du": Column(names="ozone tco3", quantity=units.OZONE, limits=LIMITS["ozone_du"], resembles="ozone|o3"),
+    "pressure_pa": Column(
+        names="pressure surfacepressure", quantity=units.PRESSURE, limits=LIMITS["pressure_pa"], resembles="press"
+    ),
+    "albedo": Column(names="surfacealbedo groundalbedo", quantity=units.SHARE, limits=LIMITS["albedo"]),
 }
-ATMOSPHERES = Kind("atmosphere", TIME | _COLUMNS, (ANY_TIME,))
+ATMOSPHERES = Kind(name="atmosphere", columns=TIME | _COLUMNS, required=(ANY_TIME,))
 
 
 def read_atmospheres(path: Path, options: ReadOptions) -> pd.DataFrame:
-    """Those of `Atmosphere`'s fields that the table has, by time."""
+    """Read those of `Atmosphere`'s quantities that a table has, indexed by time."""
     with open_table(path, ATMOSPHERES, options) as table:
         return table.numbers().set_axis(pd.DatetimeIndex(table.times()))

@@ -19,23 +19,41 @@ from sunfield.physics import lookup
     ("name", "edges", "w_m2"), [("broadband", BAND_EDGES_NM[[0, -1]], 9), ("bands", BAND_EDGES_NM, 6)]
 )
 def test_the_tables_follow_spectrl2_between_their_nodes_and_down_to_the_horizon(name, edges, w_m2):
-    low, high = [0, 0.1, 60_000, 0, 0.945, 220, 0.2], [1.4, 6, 101_000, 2, 0.945, 450, 0.8]
-    random, table = np.random.default_rng(0), load_table(name)
-    atmosphere, zenith = Atmosphere(*random.uniform(low, high, (400, 7)).T), random.uniform(0, 90, 400)
-    expected = fitting.spectrl2_bands(atmosphere, zenith, edges)
-    mu = np.float32([np.cos(np.radians(zenith))])
-    found = np.array(
-        [lookup.clear_sky(mu, *band) for band in zip(table.at(atmosphere), table.normal_w_m2, strict=True)]
-    )
-    for values, part in zip(found[:, :, 0].swapaxes(0, 1), ("ghi", "dni"), strict=True):
-        assert np.abs(values - expected[part]).max() < w_m2
-        assert np.abs(values - expected[part]).mean() < w_m2 / 3
+    ranges = {
+        "aod550": (0, 1.4),
+        "water_cm": (0.1, 6),
+        "pressure_pa": (60_000, 101_000),
+        "angstrom_alpha": (0, 2),
+        "scattering_albedo": (0.945, 0.945),
+        "ozone_du": (220, 450),
+        "albedo": (0.2, 0.8),
+    }
+    random = np.random.default_rng(0)
+    low, high = np.transpose(list(ranges.values()))
+    states = random.uniform(low, high, (400, len(ranges)))
+    atmosphere = Atmosphere(**dict(zip(ranges, states.T, strict=True)))
+    zenith_deg = random.uniform(0, 90, 400)
+    expected = fitting.spectrl2_bands(atmosphere, zenith_deg, edges)
+
+    table = load_table(name)
+    cos_zenith = np.float32([np.cos(np.radians(zenith_deg))])
+    found = {"ghi": [], "dni": []}
+    for parameters, normal_w_m2 in zip(table.at(atmosphere), table.normal_w_m2, strict=True):
+        ghi, dni = lookup.clear_sky(cos_zenith, parameters, normal_w_m2)
+        found["ghi"].append(ghi[0])
+        found["dni"].append(dni[0])
+
+    for part, by_band in found.items():
+        errors_w_m2 = np.abs(np.array(by_band) - expected[part])
+        assert errors_w_m2.max() < w_m2
+        assert errors_w_m2.mean() < w_m2 / 3
 
 
 def test_the_shipped_table_is_what_the_generator_makes():
     axes = {name: nodes[:2] for name, nodes in fitting.AXES["broadband"].items()}
     made = fitting.fit_table(axes, BAND_EDGES_NM[[0, -1]])
-    np.testing.assert_allclose(load_table("broadband").parameters[(slice(2),) * len(axes)], made.parameters, atol=2e-4)
+    first_two_nodes = (slice(2),) * len(axes)
+    np.testing.assert_allclose(load_table("broadband").parameters[first_two_nodes], made.parameters, atol=2e-4)
 
 
 def test_palaiseau_and_payerne(samples):
@@ -54,8 +72,11 @@ def clearsky(path):
 def test_the_command_gives_a_row_for_each_row(tmp_path):
     noon = "2021-03-30T09:25:00Z"  # the sun is 40° from the zenith
     (tmp_path / "a.csv").write_text(
-        f"Clear minutes\nTime;AOD550;Angstrom alpha;water_cm;ozone_du;note\n{noon};0,15;1,2;1,5;300;x\n"
-        f"2021-03-30T00:00:00Z;0,1;1;1;300;\n{noon};;;;;\n",
+        "Clear minutes\n"
+        "Time;AOD550;Angstrom alpha;water_cm;ozone_du;note\n"
+        f"{noon};0,15;1,2;1,5;300;x\n"
+        "2021-03-30T00:00:00Z;0,1;1;1;300;\n"
+        f"{noon};;;;;\n",
         encoding="utf-16",
     )
     sky = clearsky(tmp_path / "a.csv")

@@ -21,11 +21,9 @@ from tests.support import contents, day, status, write_config, write_domain
 def air_at(path, lat, lon, time, altitude_m=0):
     moment = datetime.fromisoformat(time).replace(tzinfo=UTC)
     files = AtmosphereFiles(path, Grid(lon - 0.5, lon + 0.5, lat - 0.5, lat + 0.5, 0.5))
-    air = AtmosphereInputs(tuple(files.between(moment - timedelta(hours=12), moment + timedelta(hours=12))))
-    return {
-        name: value.item()
-        for name, value in air.at(moment.timestamp(), np.array([lat]), np.array([lon]), altitude_m).items()
-    }
+    fields = files.between(moment - timedelta(hours=12), moment + timedelta(hours=12))
+    known = AtmosphereInputs(tuple(fields)).at(moment.timestamp(), np.array([lat]), np.array([lon]), altitude_m)
+    return {name: value.item() for name, value in known.items()}
 
 
 def test_macc_across_its_seam_and_cams_ozone(samples):
@@ -69,12 +67,14 @@ def test_aeronet(samples):
 def test_an_aeronet_file_of_several_sites(samples, tmp_path):
     path = samples / "atmosphere/20190101_20191231_Sao_Paulo.lev20"
     lines = path.read_text(encoding="latin-1").splitlines()
-    far = [line.replace("Sao_Paulo", "Far").replace("-23.56", "-3.56").replace("0.2", "0.9") for line in lines[7:]]
-    (tmp_path / "region.lev20").write_text("\n".join([*lines[:7], *far, *lines[7:]]))
-    assert [(site.name, round(site.latitude)) for site in read_aeronet(tmp_path / "region.lev20")] == [
-        ("Far", -4),
-        ("Sao_Paulo", -24),
-    ]
+    header = lines[:7]
+    near = lines[7:]
+    far = [line.replace("Sao_Paulo", "Far").replace("-23.56", "-3.56").replace("0.2", "0.9") for line in near]
+    (tmp_path / "region.lev20").write_text("\n".join(header + far + near))
+
+    sites = read_aeronet(tmp_path / "region.lev20")
+    assert [site.name for site in sites] == ["Far", "Sao_Paulo"]
+    assert [round(site.latitude) for site in sites] == [-4, -24]
     assert air_at(tmp_path, -23.5, -46.7, "2019-01-01 09:30") == air_at(path, -23.5, -46.7, "2019-01-01 09:30")
 
 
@@ -88,45 +88,49 @@ def test_a_global_month_in_todays_layout_is_not_loaded_whole(tmp_path, has_runs)
     )
     aod550 = (times.dt.day / 100 + times.dt.hour / 1000).astype("f4") * globe
     xr.Dataset({"aod550": aod550}, {"valid_time": times.variable}).to_netcdf(tmp_path / "month.nc")
-    air_at(tmp_path, -30, 0, "2020-01-02")  # with its imports
+
+    air_at(tmp_path, -30, 0, "2020-01-02")  # so that its imports are not counted
     tracemalloc.start()
-    air, peak = air_at(tmp_path, -30, 0, "2020-01-20 09:00"), tracemalloc.get_traced_memory()[1]
+    air = air_at(tmp_path, -30, 0, "2020-01-20 09:00")
+    _, peak_bytes = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert air["aod550"] == pytest.approx(0.209)
-    assert peak < aod550.nbytes / 5
+    assert peak_bytes < aod550.nbytes / 5
 
 
 @pytest.mark.usefixtures("impatient", "prefect_api")
 def test_cams_is_downloaded_recorded_and_made_up_for(tmp_path, monkeypatch):
-    config, store = write_domain(tmp_path, [0], extra="[atmosphere]\ncams = true"), AtmosphereStore(aod550=0.8)
+    config = write_domain(tmp_path, [0], extra="[atmosphere]\ncams = true")
+    store = AtmosphereStore(aod550=0.8)
 
-    def produce():
-        summary = daily(config, day(0))
+    def aerosol_origin():
         record = json.loads((tmp_path / "store/records/published/2024-06-01.json").read_text())
-        return (
-            summary,
-            record["atmosphere"]["aod550"],
-            open_product(tmp_path / "store", "daily").dni_clear.values.mean(),
-        )
+        return record["atmosphere"]["aod550"]
+
+    def mean_clear_dni():
+        return open_product(tmp_path / "store", "daily").dni_clear.values.mean()
 
     with mock_service(store) as server:
         monkeypatch.setenv("CDSAPI_URL", server.url)
         monkeypatch.setenv("CDSAPI_KEY", KEY)
         monkeypatch.setattr("sunfield.atmosphere.cams.QUEUE_SECONDS", 0.1)
         store.status = "accepted"
-        summary, origin, default = produce()
+        summary = daily(config, day(0))
+        default = mean_clear_dni()
         assert "still queued" in summary.warnings[0]
-        assert origin == "default"
+        assert aerosol_origin() == "default"
         assert status(config).stale.tolist() == ["stand-in atmosphere"]
 
         store.status = "successful"
-        _, origin, hazy = produce()
-        assert origin == "CAMS forecast of 2024-06-01 00 UTC"
-        assert produce()[0].outcomes[0].state == "unchanged"
+        daily(config, day(0))
+        hazy = mean_clear_dni()
+        assert aerosol_origin() == "CAMS forecast of 2024-06-01 00 UTC"
+        assert daily(config, day(0)).outcomes[0].state == "unchanged"
         assert len(store.orders) == 1
     assert hazy < 0.6 * default
     assert open_product(tmp_path / "store").attrs["atmosphere"].startswith("CAMS")
     assert not any(KEY.encode() in data for data in contents(tmp_path / "store").values())
 
     write_config(tmp_path, "[atmosphere]\naod550 = 0.8\nangstrom_alpha = 1\nwater_cm = 1.5")
-    assert produce()[2] == pytest.approx(hazy, rel=0.02)
+    daily(config, day(0))
+    assert mean_clear_dni() == pytest.approx(hazy, rel=0.02)
