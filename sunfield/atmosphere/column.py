@@ -112,7 +112,7 @@ class CloudyColumn:
         aerosol = _Constituent(
             depths=aerosol_depth * cloud.layer_shares(depth, SCALE_HEIGHTS_M["aod550"]),
             scattering_albedo=STANDARD_AIR.scattering_albedo,
-            moments=_AEROSOL_ASYMMETRY**orders,
+            moments=np.power(_AEROSOL_ASYMMETRY, orders),
         )
         vapour = _Constituent(
             depths=vapour_depth * _MOISTENING * cloud.layer_shares(depth, SCALE_HEIGHTS_M["water_cm"]),

@@ -99,7 +99,7 @@ class Weather:
         sunlit_steps = np.flatnonzero(cos_zenith.any(axis=(1, 2)))
         rows, columns = np.indices(self.grid.shape, float)
         depths = self.optical_depth(times[sunlit_steps], rows, columns)
-        for step, depth in zip(sunlit_steps, depths, strict=True):
+        for step, depth in zip(sunlit_steps.tolist(), depths, strict=True):
             images[step] += self._reflectivity(depth, angles, step) * cos_zenith[step]
         return images.astype(np.float32)
 
