@@ -6,10 +6,10 @@ from sunfield.days import Calendar
 from sunfield.grid import Grid
 from sunfield.retrieval.variables import HOURLY, INSTANTS, MEANS, SERIES, SPECTRAL
 from sunfield.store.manifest import FORMAT_VERSION
-from sunfield.store.products import Layout
+from sunfield.store.products import ProductDefinition
 
 
-def layouts(grid: Grid, calendar: Calendar, name: str | None) -> dict[str, Layout]:
+def layouts(grid: Grid, calendar: Calendar, name: str | None) -> dict[str, ProductDefinition]:
     """Return the layout of each product of the domain called `name`, by the product's name.
 
     The shapes of shards and chunks are no part of a layout: they are in the store's manifest.
@@ -30,12 +30,12 @@ def layouts(grid: Grid, calendar: Calendar, name: str | None) -> dict[str, Layou
         "geospatial_lon_max": grid.east,
     }
     products = (
-        Layout(name="slots", step_minutes=calendar.slot_minutes, means=False, variables=INSTANTS),
-        Layout(name="hourly", step_minutes=60, means=True, variables=HOURLY),
-        Layout(name="series", step_minutes=60, means=True, variables=SERIES),
-        Layout(name="daily", step_minutes=24 * 60, means=True, variables=MEANS),
-        Layout(name="monthly", step_minutes=None, means=True, variables=MEANS),
-        Layout(name="spectral", step_minutes=60, means=True, variables=SPECTRAL),
+        ProductDefinition(name="slots", step_minutes=calendar.slot_minutes, means=False, variables=INSTANTS),
+        ProductDefinition(name="hourly", step_minutes=60, means=True, variables=HOURLY),
+        ProductDefinition(name="series", step_minutes=60, means=True, variables=SERIES),
+        ProductDefinition(name="daily", step_minutes=24 * 60, means=True, variables=MEANS),
+        ProductDefinition(name="monthly", step_minutes=None, means=True, variables=MEANS),
+        ProductDefinition(name="spectral", step_minutes=60, means=True, variables=SPECTRAL),
     )
 
     by_name = {}

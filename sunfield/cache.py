@@ -40,7 +40,7 @@ def fingerprint(*parts: object) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:_FINGERPRINT_DIGITS]
 
 
-class Recent:
+class MemoryCache:
     """A cache in memory that drops the least recently used values first. Threads may share it.
 
     A value is `bytes`, or has `nbytes` as an array does.

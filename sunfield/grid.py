@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sunfield.cache import Recent
+from sunfield.cache import MemoryCache
 from sunfield.physics.geometry import Cells, View
 
 #: The length of a degree of latitude.
@@ -15,7 +15,7 @@ KM_PER_DEGREE = 111.2
 #: Centres are rounded to this many decimals, so that a centre at 0.15 degrees is not 0.15000000000000002.
 _CENTRE_DECIMALS = 9
 
-_recent_geometry = Recent(limit_bytes=200_000_000)
+_recent_geometry = MemoryCache(limit_bytes=200_000_000)
 
 
 @dataclass(frozen=True)

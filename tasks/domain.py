@@ -16,12 +16,12 @@ from sunfield.engine import cost
 from sunfield.engine.plan import Facts, Plan, Request
 from sunfield.engine.survey import Survey
 from sunfield.imagery.local_files import NoFilesError
-from sunfield.imagery.scenes import Emptied, Source
+from sunfield.imagery.scenes import EmptiedSource, Source
 from sunfield.store.domain import DomainStore
 from sunfield.store.location import open_objects
 from sunfield.store.manifest import read_manifest
-from sunfield.store.objects import Objects
-from sunfield.store.products import axis_length, sound_json
+from sunfield.store.objects import Objects, sound_json
+from sunfield.store.products import axis_length
 from sunfield.store.retention import Pruned, Pruner
 
 
@@ -57,7 +57,7 @@ class Domain:
         except NoFilesError as error:
             if not self.store.work.variants():
                 raise
-            return Emptied(source.channels, str(error))
+            return EmptiedSource(source.channels, str(error))
         return source
 
     @functools.cached_property
@@ -110,8 +110,7 @@ class Domain:
 
         yesterday = self.calendar.yesterday()
         request = self.backfill_request(yesterday, yesterday, force, allow_less_coverage)
-        records = self.store.records
-        first_run = min([*records.days("published"), *records.days("gap"), *records.days("failed"), yesterday])
+        first_run = min([*self.store.records.days_run(), yesterday])
         first_recent = yesterday - timedelta(days=self.config.schedule.look_back_days)
         return replace(request, days=days_between(max(first_run, first_recent), yesterday))
 

@@ -17,7 +17,7 @@ from sunfield.engine.steps import EncodedTile
 from sunfield.engine.workers import HeldResult
 from sunfield.store.lock import Ticket
 from sunfield.store.products import Product
-from sunfield.store.records import Published
+from sunfield.store.records import PublishedRecord
 from tasks.gate import Judgement, judge_day, lack_of_data, learned_at
 from tasks.irradiance import Irradiances
 from tasks.run import Run
@@ -54,7 +54,7 @@ def publish(run: Run, span: Span, pieces: list[Irradiances], account: Account) -
 
 def _records_of_whole_days(
     span: Span, tiles: Sequence[HeldResult[EncodedTile]], account: Account
-) -> tuple[dict[date, Published], list[Judgement]]:
+) -> tuple[dict[date, PublishedRecord], list[Judgement]]:
     """Return the records of the days that may be published, and the days that fail as a gate had no data."""
     lacking = account.lacking()
     records = {}
@@ -76,7 +76,7 @@ def _records_of_whole_days(
 def _commit(
     run: Run,
     ticket: Ticket,
-    records: Mapping[date, Published],
+    records: Mapping[date, PublishedRecord],
     tiles: Sequence[HeldResult[EncodedTile]],
     products: Mapping[str, Product],
 ) -> Learned:

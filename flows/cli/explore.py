@@ -1,7 +1,6 @@
 """`sunfield explore`."""
 
 import socket
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -21,8 +20,9 @@ def explore(
         from sunfield.explore.app import build_app
     except ModuleNotFoundError as error:
         raise SunfieldError(f'This needs {error.name}. Install it with: pip install "sunfield[explore]"') from None
+    from sunfield.stations.series import is_store
 
-    if "://" not in store and not Path(store).is_dir():
+    if not is_store(store):
         raise SunfieldError(f"{store} is no folder. Name the one that holds sunfield.json, or an s3:// prefix.")
 
     server = uvicorn.Server(uvicorn.Config(build_app(store), log_level="warning"))

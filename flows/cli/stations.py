@@ -82,8 +82,8 @@ def adapt(
         timezone=source_tz or reading.timezone,
     )
     modelled = read_series(source, source_reading)
-    checked.station.check_real(str(measurements))
-    modelled.check_real(source)
+    checked.station.refuse_typical_year(str(measurements))
+    modelled.refuse_typical_year(source)
 
     fit_end = None
     if fit_until:

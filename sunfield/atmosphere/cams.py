@@ -45,12 +45,21 @@ _MARGIN_DEG = 1
 
 
 @dataclass(frozen=True)
-class Period:
+class CamsPeriod:
     """A span of time to order from the forecast that began at `run`, or from the reanalysis if that is None."""
 
     start: datetime
     end: datetime
     run: datetime | None = None
+
+    @classmethod
+    def of_day(cls, start: datetime, is_reanalysis: bool) -> "CamsPeriod":
+        """Return what is asked of CAMS for the day that begins at `start`.
+
+        A forecast is that of the last 00 UTC run before the day, so that a backfill and the schedule get the same.
+        """
+        run = None if is_reanalysis else midnight_run(start)
+        return cls(start, start + timedelta(days=1), run)
 
     @property
     def dataset(self) -> str:
@@ -96,7 +105,7 @@ class Cams:
         if start.date() >= _FIRST_FORECAST:
             known_at = known_at or datetime.now(UTC)
             run = _last_run(min(start, known_at - READY_AFTER))
-        period = Period(start, end, run)
+        period = CamsPeriod(start, end, run)
 
         job = self.order([period])
         self._wait_or_cancel(job, patience_seconds or QUEUE_SECONDS)
@@ -118,7 +127,7 @@ class Cams:
         """Order from both data sets, and cancel at once: only an order shows that a licence has not been accepted."""
         recent = midnight_run(datetime.now(UTC) - timedelta(days=2))
         reanalysed = datetime(2020, 1, 1, tzinfo=UTC)
-        for period in (Period(start=recent, end=recent, run=recent), Period(start=reanalysed, end=reanalysed)):
+        for period in (CamsPeriod(start=recent, end=recent, run=recent), CamsPeriod(start=reanalysed, end=reanalysed)):
             self.jobs.cancel(self.order([period]))
 
     def is_reanalysed(self, day: date) -> bool:
@@ -133,7 +142,7 @@ class Cams:
     def _last_reanalysis(self) -> date:
         return self.jobs.last_day(REANALYSIS) or _KNOWN_REANALYSIS
 
-    def order(self, periods: Sequence[Period]) -> str:
+    def order(self, periods: Sequence[CamsPeriod]) -> str:
         """Submit one job, and return its identifier.
 
         The periods are in order, begin at the same time of day, and are of one data set.
@@ -141,7 +150,7 @@ class Cams:
         request = {"variable": _VARIABLES, "area": self._area(), "data_format": "netcdf_zip"}
         return self.jobs.submit(periods[0].dataset, request | _requested_times(periods[0], periods[-1]))
 
-    def fields(self, files: Sequence[Path], period: Period) -> list[AtmosphereField]:
+    def fields(self, files: Sequence[Path], period: CamsPeriod) -> list[AtmosphereField]:
         """Read one period's share of a job's result, with the step on either side if it begins or ends between two."""
         margin = _STEP - timedelta(seconds=1)
         first = period.start - margin
@@ -165,7 +174,7 @@ class Cams:
         return [north, west, south, east]
 
 
-def _requested_times(first: Period, last: Period) -> dict[str, object]:
+def _requested_times(first: CamsPeriod, last: CamsPeriod) -> dict[str, object]:
     if not (first.run and last.run):
         return {
             "date": f"{first.start.date()}/{last.end.date()}",

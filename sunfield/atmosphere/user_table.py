@@ -11,28 +11,35 @@ from sunfield.tables.options import ReadOptions
 from sunfield.tables.table import open_table
 
 _COLUMNS = {
-    "aod550": Column(names="aod550nm", quantity=units.NUMBER, limits=LIMITS["aod550"], resembles="aod|aerosol"),
+    "aod550": Column(
+        names="aod550nm", quantity=units.NUMBER, valid_range=LIMITS["aod550"], similar_headers="aod|aerosol"
+    ),
     "angstrom_alpha": Column(
         names="angstrom angstromexponent alpha",
         quantity=units.NUMBER,
-        limits=LIMITS["angstrom_alpha"],
-        resembles="angstr",
+        valid_range=LIMITS["angstrom_alpha"],
+        similar_headers="angstr",
     ),
     "scattering_albedo": Column(
-        names="ssa singlescatteringalbedo", quantity=units.SHARE, limits=LIMITS["scattering_albedo"]
+        names="ssa singlescatteringalbedo", quantity=units.SHARE, valid_range=LIMITS["scattering_albedo"]
     ),
     "water_cm": Column(
         names="water precipitablewater pwv tcwv pwat",
         quantity=units.WATER_COLUMN,
-        limits=LIMITS["water_cm"],
-        resembles="water|vapo",
+        valid_range=LIMITS["water_cm"],
+        similar_headers="water|vapo",
         needs_unit=True,
     ),
-    "ozone_du": Column(names="ozone tco3", quantity=units.OZONE, limits=LIMITS["ozone_du"], resembles="ozone|o3"),
-    "pressure_pa": Column(
-        names="pressure surfacepressure", quantity=units.PRESSURE, limits=LIMITS["pressure_pa"], resembles="press"
+    "ozone_du": Column(
+        names="ozone tco3", quantity=units.OZONE, valid_range=LIMITS["ozone_du"], similar_headers="ozone|o3"
     ),
-    "albedo": Column(names="surfacealbedo groundalbedo", quantity=units.SHARE, limits=LIMITS["albedo"]),
+    "pressure_pa": Column(
+        names="pressure surfacepressure",
+        quantity=units.PRESSURE,
+        valid_range=LIMITS["pressure_pa"],
+        similar_headers="press",
+    ),
+    "albedo": Column(names="surfacealbedo groundalbedo", quantity=units.SHARE, valid_range=LIMITS["albedo"]),
 }
 ATMOSPHERES = Kind(name="atmosphere", columns=TIME | _COLUMNS, required=(ANY_TIME,))
 

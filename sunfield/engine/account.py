@@ -9,7 +9,7 @@ from sunfield.engine.gates import OUTCOMES, GateResult, Outcome
 from sunfield.engine.intake import TakenIn
 from sunfield.engine.plan import Facts, Plan, Recipe, Request, plan
 from sunfield.engine.survey import in_brief
-from sunfield.store.records import Published, Records
+from sunfield.store.records import PublishedRecord, Records
 
 _IMAGES_GONE = "their images are gone from work/, and the source no longer has them all"
 _OTHER_SOURCE = "their images were taken in with other [source] settings, and the source no longer has them"
@@ -30,9 +30,9 @@ class Learned:
     #: A digest of each day's atmosphere.
     atmospheres: Mapping[date, str] = field(default_factory=dict)
 
-    published: Mapping[date, Published] = field(default_factory=dict)
+    published: Mapping[date, PublishedRecord] = field(default_factory=dict)
     #: The days that another run published meanwhile, with the same values.
-    already_published: Mapping[date, Published] = field(default_factory=dict)
+    already_published: Mapping[date, PublishedRecord] = field(default_factory=dict)
     unchanged: Collection[date] = ()
     gaps: Mapping[date, str] = field(default_factory=dict)
     failures: Mapping[date, Failure] = field(default_factory=dict)

@@ -15,7 +15,7 @@ from sunfield.physics.compiled import Floats, Packed
 from sunfield.physics.geometry import cos_to_sun, sun_directions
 from sunfield.physics.packing import FILL, pack
 from sunfield.store.arrays import DamagedShardError, TiledArray
-from sunfield.store.image_records import ImageIndex, Images, Shards
+from sunfield.store.image_records import ImageIndex, ImagesRecord, Shards
 from sunfield.store.work import IMAGE_STEPS, DayArray, Work
 
 
@@ -31,7 +31,7 @@ class Block:
 class StoredImages:
     """What earlier runs left of a day's images."""
 
-    record: Images | None
+    record: ImagesRecord | None
     #: Those of its frames whose objects are sound.
     sound: ImageIndex
     #: The slots that were usable, or None if the index itself is lost.

@@ -16,7 +16,7 @@ from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 from sunfield.atmosphere import cams
-from sunfield.atmosphere.cams import Cams, Period
+from sunfield.atmosphere.cams import Cams, CamsPeriod
 from sunfield.atmosphere.fields import AtmosphereField
 from sunfield.atmosphere.jobs import LostJobError
 from sunfield.days import Calendar, days_between
@@ -131,20 +131,11 @@ class CamsDays:
             self._save(day, fields, _EARLY_FILE)
             return self._saved(day, _EARLY_FILE)
 
-    def _period(self, day: date, is_reanalysis: bool) -> Period:
-        """Return what to ask of CAMS for a day.
-
-        A forecast is that of the last 00 UTC run before the day, so that a backfill and the schedule get the same.
-        """
-        start = self._calendar.midnight(day)
-        end = start + timedelta(days=1)
-        if is_reanalysis:
-            return Period(start, end, None)
-        return Period(start, end, cams.midnight_run(start))
+    def _period(self, day: date, is_reanalysis: bool) -> CamsPeriod:
+        return CamsPeriod.of_day(self._calendar.midnight(day), is_reanalysis)
 
     def _is_reanalysed(self, day: date) -> bool:
-        end = self._period(day, is_reanalysis=True).end
-        return self._source.is_reanalysed(end.date())
+        return self._source.is_reanalysed(self._period(day, is_reanalysis=True).end.date())
 
     def _month_and_data_set(self, day: date) -> tuple[date, bool]:
         return day.replace(day=1), self._is_reanalysed(day)

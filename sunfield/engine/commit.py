@@ -18,7 +18,7 @@ from sunfield.store.labels import Label, relabelled
 from sunfield.store.lock import Ticket
 from sunfield.store.patches import Merge, Patch
 from sunfield.store.products import Product
-from sunfield.store.records import Marker, Published, encoded, parsed, record_key
+from sunfield.store.records import Marker, PublishedRecord, encoded, parsed, record_key
 
 
 @dataclass
@@ -38,7 +38,7 @@ class Commit:
 
     store: DomainStore
     ticket: Ticket
-    records: Mapping[date, Published]
+    records: Mapping[date, PublishedRecord]
     #: Its own markers, and those that unfinished commits left for the same days.
     markers: Sequence[Marker]
     #: A token that goes into all that it writes, if it follows an unfinished commit. That one may only be stalled,
@@ -47,7 +47,9 @@ class Commit:
     min_coverage: float
 
     @classmethod
-    def begin(cls, store: DomainStore, ticket: Ticket, records: Mapping[date, Published], min_coverage: float) -> Self:
+    def begin(
+        cls, store: DomainStore, ticket: Ticket, records: Mapping[date, PublishedRecord], min_coverage: float
+    ) -> Self:
         """Mark the days as being written."""
         token = uuid.uuid4().hex[:16]
         earlier = [marker for marker in store.records.markers() if marker.day in records]
@@ -114,9 +116,9 @@ class Commit:
             if found != shards[key] and found != merges[key](found):
                 written.mismatched += 1
 
-    def _final_record(self, record: Published, label: Label, stored: bytes | None) -> bytes:
+    def _final_record(self, record: PublishedRecord, label: Label, stored: bytes | None) -> bytes:
         fence = self.fence
-        earlier = parsed(stored, Published)
+        earlier = parsed(stored, PublishedRecord)
         if fence is None and earlier:
             fence = earlier.fence
         return encoded(record.model_copy(update={"fence": fence, "label": label}))

@@ -31,7 +31,7 @@ from sunfield.physics.geometry import check_in_view
 from sunfield.retrieval.heliosat import retrieve_day
 from sunfield.retrieval.settings import SLOT_MINUTES, RetrieveArguments
 from sunfield.retrieval.variables import HOURLY, INSTANTS, MEANS
-from sunfield.store.image_records import Images, SetAside
+from sunfield.store.image_records import ImagesRecord, SetAside
 from sunfield.store.manifest import Manifest
 from sunfield.store.objects import Memory
 from sunfield.store.records import AtmosphereSettings, DaySettings
@@ -189,7 +189,9 @@ def _calendar(
     return Calendar(first, utc_offset, slot_minutes), days_between(first, last)
 
 
-def _take_in(source: Source, work: Work, recipe: Recipe, workers: Workers, days: Sequence[date]) -> dict[date, Images]:
+def _take_in(
+    source: Source, work: Work, recipe: Recipe, workers: Workers, days: Sequence[date]
+) -> dict[date, ImagesRecord]:
     """Take the days in, and return the records of those that have images."""
     intake = Intake(source, work, recipe, workers, judge_by_rules)
     taken_in = side_by_side(
@@ -199,7 +201,7 @@ def _take_in(source: Source, work: Work, recipe: Recipe, workers: Workers, days:
 
 
 def _spans(
-    work: Work, recipe: Recipe, records: Mapping[date, Images], days: Sequence[date], atmosphere: AtmosphereInputs
+    work: Work, recipe: Recipe, records: Mapping[date, ImagesRecord], days: Sequence[date], atmosphere: AtmosphereInputs
 ) -> list[Span]:
     planned = plan(days, Facts(images=records), recipe)
     if not planned.retrieve:
@@ -211,7 +213,7 @@ def _spans(
     return [Span.of(work, recipe, records, dict.fromkeys(group, atmosphere)) for group in groups]
 
 
-def _warn_of_images_set_aside(records: Mapping[date, Images]) -> None:
+def _warn_of_images_set_aside(records: Mapping[date, ImagesRecord]) -> None:
     set_aside: list[SetAside] = []
     for record in records.values():
         set_aside += record.set_aside

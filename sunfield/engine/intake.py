@@ -18,19 +18,19 @@ from sunfield.engine.listing import Listing
 from sunfield.engine.plan import Reason, Recipe
 from sunfield.engine.workers import Workers
 from sunfield.grid import Window
-from sunfield.imagery.frames import Frame, content_of, frame_table
+from sunfield.imagery.frames import Frame, content_digest, frame_table
 from sunfield.imagery.scenes import WITHHELD, Scene, Source, check_downloads
 from sunfield.retrieval.method import Method
 from sunfield.retrieval.samples import day_samples
 from sunfield.retrieval.scans import Scans
 from sunfield.retrieval.tile import TileDay
-from sunfield.store.image_records import SAMPLES, ImageIndex, Images, Samples, SetAside, Shards
+from sunfield.store.image_records import SAMPLES, ImageIndex, ImagesRecord, Samples, SetAside, Shards
 from sunfield.store.work import SNOW_STEP, DayArray, Work
 
 
 @dataclass(frozen=True)
 class Order:
-    """Which day is to be taken in, and how."""
+    """An order to take in one day."""
 
     day: date
     #: A "forced" day's scenes are decoded again, even if the store has them.
@@ -70,7 +70,7 @@ class Download:
 class TakenIn:
     """A day whose images are on the grid and sampled."""
 
-    record: Images
+    record: ImagesRecord
     #: Otherwise frames were lost for good: the record then serves this run, and the stored one stays.
     is_whole: bool
     #: What the calibration gate said of the frames.
@@ -149,7 +149,7 @@ class Intake:
         jobs = [functools.partial(calibrate, block, scenes) for block, scenes in by_block.items()]
         return self.workers.map(jobs, lane="decode")
 
-    def _write_index(self, download: Download, index: ImageIndex, verdict: Verdict, samples: Samples) -> Images:
+    def _write_index(self, download: Download, index: ImageIndex, verdict: Verdict, samples: Samples) -> ImagesRecord:
         """Write the day's index, and return the record that points to it."""
         scene_keys = {scene.key for scene in download.listing.scenes}
         found = max(len(download.listing.scenes), len(index.frames))
@@ -161,13 +161,13 @@ class Intake:
         # A scene that could not be fetched is not accounted for, so the next run sees it as an arrival.
         scene_keys -= {scene.key for slot, scene in download.to_read.items() if index.frames[slot].key is None}
 
-        return Images(
+        return ImagesRecord(
             settings=self.work.settings,
             scenes=tuple(sorted(scene_keys)),
             found=found,
             usable=len(index.usable),
             set_aside=_set_aside(download, index, verdict),
-            content=content_of({slot: index.frames[slot] for slot in index.usable}),
+            content=content_digest({slot: index.frames[slot] for slot in index.usable}),
             index=self.work.write_index(download.order.day, index),
             samples={self.recipe.samples_key: samples},
         )
@@ -265,7 +265,7 @@ def _entry(image: Scene | Frame, reason: str) -> SetAside:
     return SetAside(time=image.time.isoformat(), name=image.name, reason=reason)
 
 
-def _merged_record(new: Images, recalled: Images | None, stored: Images | None) -> Images:
+def _merged_record(new: ImagesRecord, recalled: ImagesRecord | None, stored: ImagesRecord | None) -> ImagesRecord:
     """Return the record to write, given the one that this run started from and the one that is `stored` by now."""
     if stored is None:
         return new

@@ -12,7 +12,7 @@ from sunfield.cache import fingerprint
 from sunfield.engine.gates import GateTable
 from sunfield.imagery.scenes import Scene, Source, assign_slots
 from sunfield.physics.geometry import cos_to_sun, sun_directions
-from sunfield.store.image_records import Images
+from sunfield.store.image_records import ImagesRecord
 from sunfield.store.work import Work
 
 
@@ -40,7 +40,7 @@ class Listing:
         by_sunlit_slot = dict(itertools.compress(by_slot.items(), has_daylight))
         return cls(scenes, by_sunlit_slot, set(duplicates))
 
-    def has_news(self, record: Images | None) -> bool:
+    def has_news(self, record: ImagesRecord | None) -> bool:
         """Tell whether there is a scene that the record does not account for. One that has gone is no news."""
         if record is None:
             return bool(self.scenes)

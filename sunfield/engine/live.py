@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from typing import NamedTuple
 
-from sunfield.store.image_records import Images
+from sunfield.store.image_records import ImagesRecord
 from sunfield.store.lock import Ticket
 from sunfield.store.work import LIVE, Work
 
@@ -16,7 +16,7 @@ class NewestFrame(NamedTuple):
     stamp: datetime
 
 
-def newest_usable_frame(work: Work, day: date, record: Images | None) -> NewestFrame | None:
+def newest_usable_frame(work: Work, day: date, record: ImagesRecord | None) -> NewestFrame | None:
     if record is None or not record.usable:
         return None
     index = work.read_indexes({day: record})[day]

@@ -1,6 +1,6 @@
 """The unit of retrieval: some days of one span, on some tiles."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Self
@@ -18,7 +18,7 @@ from sunfield.retrieval.observations import ObservedDay, SampledDay
 from sunfield.retrieval.scans import Channels, Scans
 from sunfield.retrieval.tile import Sun, TileDay
 from sunfield.store import manifest
-from sunfield.store.image_records import SAMPLES, Images
+from sunfield.store.image_records import SAMPLES, ImagesRecord, Samples
 from sunfield.store.work import SNOW_STEP, DayArray, LostWorkError, Work
 
 
@@ -47,7 +47,11 @@ class Span:
 
     @classmethod
     def of(
-        cls, work: Work, recipe: Recipe, images: Mapping[date, Images], atmospheres: Mapping[date, AtmosphereInputs]
+        cls,
+        work: Work,
+        recipe: Recipe,
+        images: Mapping[date, ImagesRecord],
+        atmospheres: Mapping[date, AtmosphereInputs],
     ) -> Self:
         """Gather the days that `atmospheres` has, given the records of their and their histories' `images`."""
         indexes = work.read_indexes({day: images[day] for day in atmospheres})
@@ -58,7 +62,6 @@ class Span:
         history = [day for day in recipe.with_history(atmospheres) if day in images]
         samples = {day: images[day].samples[recipe.samples_key] for day in history}
         sampled_days = {day: SampledDay(each.platform, np.array(each.histogram)) for day, each in samples.items()}
-        hours = set().union(*(each.hours for each in samples.values())) or {0}
 
         days = {}
         for day, index in sorted(indexes.items()):
@@ -75,7 +78,7 @@ class Span:
             days=days,
             sampled_days=sampled_days,
             samples={day: DayArray(day, SAMPLES, each.shards) for day, each in samples.items()},
-            sampled_hours=range(min(hours), max(hours) + 1),
+            sampled_hours=_sampled_hours(samples.values()),
         )
 
     def __str__(self) -> str:
@@ -112,6 +115,14 @@ class Piece:
         if len(self.tiles) > 1:
             numbers += f"-{self.first_tile + len(self.tiles)}"
         return f"{self.span}, tile {numbers} of {self.tiles_in_grid}"
+
+
+def _sampled_hours(samples: Iterable[Samples]) -> range:
+    """Return the hours from the earliest to the latest that any of the days has. A polar night is given one."""
+    hours: set[int] = set()
+    for day_samples in samples:
+        hours.update(day_samples.hours)
+    return range(min(hours, default=0), max(hours, default=0) + 1)
 
 
 class StoredObservations:

@@ -14,8 +14,8 @@ from sunfield.physics.geometry import cos_to_sun, sun_directions
 from sunfield.retrieval.method import METHOD_REVISION, Method
 from sunfield.retrieval.samples import samples_key
 from sunfield.retrieval.tile import Sun
-from sunfield.store.image_records import Images
-from sunfield.store.records import DaySettings, Published
+from sunfield.store.image_records import ImagesRecord
+from sunfield.store.records import DaySettings, PublishedRecord
 
 Reason = Literal[
     "new",
@@ -90,9 +90,9 @@ def _spread(days: Iterable[date], offsets: range) -> list[date]:
 class Facts:
     """What the store's records and the source's listings say."""
 
-    published: Mapping[date, Published] = field(default_factory=dict)
+    published: Mapping[date, PublishedRecord] = field(default_factory=dict)
     #: The records of images that were taken in with today's `[source]`.
-    images: Mapping[date, Images] = field(default_factory=dict)
+    images: Mapping[date, ImagesRecord] = field(default_factory=dict)
     #: Days whose images were taken in only with another `[source]`.
     other_images: Set[date] = frozenset()
     #: Days for which the source has scenes that no record accounts for, or has not been asked and may have.
@@ -189,7 +189,7 @@ def staleness(day: date, facts: Facts, recipe: Recipe) -> Reason | None:
     return None
 
 
-def _has_settings(published: Published, wanted: DaySettings) -> bool:
+def _has_settings(published: PublishedRecord, wanted: DaySettings) -> bool:
     # Turning the spectral product off takes nothing from a day that has it.
     spectral = published.settings.spectral and wanted.spectral
     return published.settings.model_copy(update={"spectral": spectral}) == wanted

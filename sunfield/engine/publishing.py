@@ -14,7 +14,7 @@ from sunfield.engine.reports import Totals
 from sunfield.retrieval.method import METHOD_REVISION
 from sunfield.store.domain import DomainStore
 from sunfield.store.products import Product
-from sunfield.store.records import Published
+from sunfield.store.records import PublishedRecord
 
 #: Coverage is weighted by the clear sky, so another atmosphere moves it a little.
 _COVERAGE_TOLERANCE = 0.005
@@ -25,9 +25,9 @@ _CELLS_TOLERANCE = 0.01
 class Selection:
     """New records, sorted by what the store holds for the same days."""
 
-    to_write: dict[date, Published] = field(default_factory=dict)
+    to_write: dict[date, PublishedRecord] = field(default_factory=dict)
     #: The records with which another run has just published the same values.
-    already_published: dict[date, Published] = field(default_factory=dict)
+    already_published: dict[date, PublishedRecord] = field(default_factory=dict)
     #: Why each of the other days must not replace the published one.
     refused: dict[date, str] = field(default_factory=dict)
 
@@ -44,14 +44,14 @@ def products_for(store: DomainStore, recipe: Recipe, facts: Facts, days: Collect
     return products
 
 
-def record_of(day: SpanDay, totals: Totals, facts: Facts, recipe: Recipe, lacking: Collection[date]) -> Published:
+def record_of(day: SpanDay, totals: Totals, facts: Facts, recipe: Recipe, lacking: Collection[date]) -> PublishedRecord:
     """Return a day's record. `lacking` are the days whose images could not all be had."""
     history_days = recipe.history(day.observed.date)
     history = facts.inputs(history_days)
     atmosphere = day.observed.atmosphere
     atmosphere_digest = atmosphere.digest()
     settings = recipe.settings.model_copy(update={"spectral": "spectral" in totals.checksums})
-    return Published(
+    return PublishedRecord(
         key=fingerprint(list(history.items()), settings.model_dump(), METHOD_REVISION, atmosphere_digest),
         history=history,
         settings=settings,
@@ -70,7 +70,7 @@ def record_of(day: SpanDay, totals: Totals, facts: Facts, recipe: Recipe, lackin
     )
 
 
-def select(store: DomainStore, records: Mapping[date, Published], request: Request) -> Selection:
+def select(store: DomainStore, records: Mapping[date, PublishedRecord], request: Request) -> Selection:
     """Compare new records with those in the store. The caller holds the span's lock."""
     published_days = set(store.records.days("published"))
     must_be_written = {*request.forced, *store.records.unfinished(), *store.records.days("damaged")}
@@ -91,12 +91,12 @@ def select(store: DomainStore, records: Mapping[date, Published], request: Reque
     return selection
 
 
-def _loses_coverage(earlier: Published, later: Published) -> bool:
+def _loses_coverage(earlier: PublishedRecord, later: PublishedRecord) -> bool:
     has_fewer_cells = (later.cells_seen or 0) < (1 - _CELLS_TOLERANCE) * (earlier.cells_seen or 0)
     return has_fewer_cells or later.coverage < earlier.coverage - _COVERAGE_TOLERANCE
 
 
-def _coverage_text(record: Published) -> str:
+def _coverage_text(record: PublishedRecord) -> str:
     if record.cells_seen is None:
         return f"{record.coverage:.1%}"
     return f"{record.coverage:.1%} of {record.cells_seen:,} cells"

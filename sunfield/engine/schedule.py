@@ -59,7 +59,7 @@ class Schedule:
         take_in: Callable[[Mapping[date, Reason]], Result],
         produce: Callable[[list[date], Result | None], None],
     ) -> None:
-        """For each span, `take_in` its days and then `produce` them, given what taking in returned if it was needed."""
+        """Call `take_in` for each span that needs it, and then `produce` with the span's days and that result."""
 
         def run_span(start: date) -> None:
             taken_in = self._take_in(start, take_in)

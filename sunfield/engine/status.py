@@ -10,7 +10,7 @@ from sunfield.days import days_between, days_text
 from sunfield.engine.plan import Recipe, staleness
 from sunfield.engine.survey import Survey
 from sunfield.store.domain import DomainStore
-from sunfield.store.records import Published
+from sunfield.store.records import PublishedRecord
 
 #: A published day is partial if less than this share of its clear-sky energy has a value.
 COMPLETE_COVERAGE = 0.95
@@ -65,7 +65,7 @@ def day_states(store: DomainStore, recipe: Recipe, first: date = date.min, last:
     return pd.DataFrame([vars(state_of(day)) for day in days], columns=_COLUMNS).astype(_COLUMN_TYPES)
 
 
-def _published_state(day: date, record: Published, later_failure: str | None, stale: str | None) -> DayState:
+def _published_state(day: date, record: PublishedRecord, later_failure: str | None, stale: str | None) -> DayState:
     remarks = []
     if record.history_missing:
         remarks.append(f"Its references lack images of {days_text(record.history_missing)}.")

@@ -11,8 +11,8 @@ from sunfield.engine.plan import Facts, Plan, Recipe, plan
 from sunfield.imagery.scenes import Source
 from sunfield.remote.retry import DownloadError
 from sunfield.store.domain import DomainStore
-from sunfield.store.image_records import Images
-from sunfield.store.records import Published
+from sunfield.store.image_records import ImagesRecord
+from sunfield.store.records import PublishedRecord
 
 #: Whole records are large, so only so many are held until the source has been asked about them.
 _RECORDS_AT_ONCE = 64
@@ -103,7 +103,7 @@ class Survey:
             lost = set(itertools.compress(sampled, pool.map(is_lost, sampled)))
         return replace(facts, lost_work=lost)
 
-    def _has_objects(self, day: date, record: Images, needs_images: bool) -> bool:
+    def _has_objects(self, day: date, record: ImagesRecord, needs_images: bool) -> bool:
         work = self.store.work
         index = None
         if needs_images:
@@ -115,12 +115,12 @@ class Survey:
         needed = record.model_copy(update={"samples": {key: record.samples[key]}})
         return needed.object_names(index) <= set(self.store.objects.names(work.folder(day)))
 
-    def _days_with_arrivals(self, days: Sequence[date], records: dict[date, Images]) -> set[date]:
+    def _days_with_arrivals(self, days: Sequence[date], records: dict[date, ImagesRecord]) -> set[date]:
         with ThreadPoolExecutor(_SOURCE_REQUESTS_AT_ONCE) as pool:
             answers = pool.map(self._has_arrivals, days, map(records.get, days))
             return set(itertools.compress(days, answers))
 
-    def _has_arrivals(self, day: date, record: Images | None) -> bool:
+    def _has_arrivals(self, day: date, record: ImagesRecord | None) -> bool:
         assert self.source
         try:
             if record and record.format_1:
@@ -132,7 +132,7 @@ class Survey:
         return listing.has_news(record)
 
 
-def in_brief(record: Published) -> Published:
+def in_brief(record: PublishedRecord) -> PublishedRecord:
     """Return the record without the names of its scenes, which are the bulk of it and of no use to a plan."""
     return record.model_copy(update={"inputs": ()})
 

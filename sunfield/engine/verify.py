@@ -16,7 +16,7 @@ from sunfield.retrieval.products import Variables
 from sunfield.store.arrays import TiledArray
 from sunfield.store.domain import DomainStore
 from sunfield.store.products import Product
-from sunfield.store.records import Published
+from sunfield.store.records import PublishedRecord
 
 #: A published day has these variables everywhere, whatever its images lacked.
 _NEVER_UNKNOWN = ("ghi_clear", "dni_clear", "coverage")
@@ -42,7 +42,7 @@ class TileCheck:
     checksums: dict[tuple[date, str], int] = field(default_factory=dict)
 
 
-def products_with(store: DomainStore, record: Published) -> list[str]:
+def products_with(store: DomainStore, record: PublishedRecord) -> list[str]:
     """Return the names of the products that hold a published day itself."""
     without_day = {"monthly"}
     if not record.settings.spectral:
@@ -72,7 +72,7 @@ def check_tile(store: DomainStore, days: Mapping[str, Mapping[date, int]], tile:
     return check
 
 
-def day_faults(records: Mapping[date, Published], tiles: Sequence[TileCheck]) -> list[Fault]:
+def day_faults(records: Mapping[date, PublishedRecord], tiles: Sequence[TileCheck]) -> list[Fault]:
     """Return the faults that the checks of all the tiles show: at most one for each day of each product."""
     problems: dict[tuple[date, str], str] = {}
     # In reverse, so that the problem that is reported is the first tile's.

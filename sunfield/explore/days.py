@@ -61,7 +61,7 @@ def _method_of(settings: DaySettings) -> Method:
 def years(objects: Objects) -> list[int]:
     """Return every year from that of the first day that was run to that of the last."""
     records = Records(objects)
-    days = [*records.days("published"), *records.days("gap"), *records.days("failed")]
+    days = records.days_run()
     days.extend(records.unfinished())
     if not days:
         raise SunfieldError("No day has been run yet. Run `sunfield run` or `sunfield backfill`.")

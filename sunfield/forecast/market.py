@@ -22,16 +22,19 @@ if TYPE_CHECKING:
 
 _DNI_LIMITS_W_M2 = (-20, 1450)
 _COLUMNS = {
-    "price": Column(names="dayaheadprice spotprice preis precio", quantity=units.PRICE, limits=(-998, 1e6)),
+    "price": Column(names="dayaheadprice spotprice preis precio", quantity=units.PRICE, valid_range=(-998, 1e6)),
     "dni_forecast": Column(
-        names="forecast forecastdni", quantity=units.IRRADIANCE, limits=_DNI_LIMITS_W_M2, resembles="forecast"
+        names="forecast forecastdni",
+        quantity=units.IRRADIANCE,
+        valid_range=_DNI_LIMITS_W_M2,
+        similar_headers="forecast",
     ),
     "dni": Column(
         names="dniactual actual actualdni",
         quantity=units.IRRADIANCE,
-        limits=_DNI_LIMITS_W_M2,
-        resembles="dni|direct",
-        unlike="forecast",
+        valid_range=_DNI_LIMITS_W_M2,
+        similar_headers="dni|direct",
+        excluded_headers="forecast",
     ),
 }
 PRICES = Kind(name="prices", columns=TIME | _COLUMNS, required=(ANY_TIME, ("price",)))

@@ -178,7 +178,7 @@ def broken_rules(table: Mapping[str, np.ndarray], rules: Sequence[Rule]) -> dict
     return reasons
 
 
-def content_of(usable: Mapping[int, Frame]) -> str:
+def content_digest(usable: Mapping[int, Frame]) -> str:
     """Return a digest of all that a day's usable frames, by slot, give to the retrieval. Stores keep it."""
     contents = []
     for slot, frame in usable.items():

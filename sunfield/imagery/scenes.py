@@ -185,7 +185,7 @@ class Source(Protocol):
 
 
 @dataclass(frozen=True)
-class Emptied:
+class EmptiedSource:
     """A stand-in for a source whose files have all been deleted."""
 
     channels: Mapping[str, Any]

@@ -22,16 +22,16 @@ from sunfield.tables.table import Table, open_table, open_with
 
 _ELEVATION_RANGE_DEG = (-10, 90)
 _COLUMNS = {
-    "azimuth": Column("az horizonazimuth a azimut compassheading", quantity=units.AZIMUTH, limits=(-180, 360)),
-    "height": Column(quantity=units.LENGTH, limits=(-9000, 9000)),
+    "azimuth": Column("az horizonazimuth a azimut compassheading", quantity=units.AZIMUTH, valid_range=(-180, 360)),
+    "height": Column(quantity=units.LENGTH, valid_range=(-9000, 9000)),
     "elevation": Column(
         "horizonelevation horizon angle hhor horizonheight height",
         quantity=units.ANGLE,
-        limits=_ELEVATION_RANGE_DEG,
-        resembles="elev",
+        valid_range=_ELEVATION_RANGE_DEG,
+        similar_headers="elev",
     ),
-    "distance": Column(quantity=units.LENGTH, limits=(0.01, 1e6), resembles="dist"),
-    "obstacle": Column("name object", resembles="obst"),
+    "distance": Column(quantity=units.LENGTH, valid_range=(0.01, 1e6), similar_headers="dist"),
+    "obstacle": Column("name object", similar_headers="obst"),
 }
 HORIZONS = Kind("horizon", _COLUMNS, required=(("azimuth",), ("elevation", "height")))
 

@@ -30,19 +30,19 @@ _AMOUNTS = {
     "energy": Column(
         f"kwh wh mwh yield energyproduced energygenerated pvyield pvenergy solarenergy dailyyield ertrag {_PRODUCTION}",
         quantity=units.ENERGY,
-        limits=_AMOUNT_RANGE,
-        unlike=_NOT_PRODUCTION,
+        valid_range=_AMOUNT_RANGE,
+        excluded_headers=_NOT_PRODUCTION,
     ),
     "reading": Column(
         "counter register meterreading totalyield etotal lifetimeenergy meteringtotwhout gesamtertrag zählerstand",
         quantity=units.ENERGY,
-        limits=_AMOUNT_RANGE,
+        valid_range=_AMOUNT_RANGE,
     ),
     "power": Column(
         f"acpower pac pvpower leistung {_PRODUCTION}",
         quantity=units.POWER,
-        limits=_AMOUNT_RANGE,
-        unlike=_NOT_PRODUCTION,
+        valid_range=_AMOUNT_RANGE,
+        excluded_headers=_NOT_PRODUCTION,
     ),
 }
 METERS = Kind(

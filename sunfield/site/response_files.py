@@ -15,8 +15,8 @@ from sunfield.tables.table import open_table
 RESPONSES = Kind(
     "response",
     {
-        "wavelength": Column("nm lambda", quantity=units.WAVELENGTH, limits=(100, 5000)),
-        "response": Column("sr spectralresponse", quantity=units.RESPONSE, limits=(-1, 1e6)),
+        "wavelength": Column("nm lambda", quantity=units.WAVELENGTH, valid_range=(100, 5000)),
+        "response": Column("sr spectralresponse", quantity=units.RESPONSE, valid_range=(-1, 1e6)),
     },
     required=(("wavelength",), ("response",)),
 )

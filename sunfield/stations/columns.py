@@ -16,13 +16,13 @@ _NOT_A_MEASUREMENT = (
 _ANY_IRRADIANCE = r"(?<![a-z])k?w[\W_]*m[\W_]*2|radia|pyrano|solar"
 
 
-def _irradiance_column(names: str, resembles: str) -> Column:
+def _irradiance_column(names: str, similar_headers: str) -> Column:
     return Column(
         names=names,
         quantity=IRRADIANCE,
-        limits=(_MIN_IRRADIANCE_W_M2, MAX_IRRADIANCE_W_M2),
-        resembles=resembles,
-        unlike=_NOT_A_MEASUREMENT,
+        valid_range=(_MIN_IRRADIANCE_W_M2, MAX_IRRADIANCE_W_M2),
+        similar_headers=similar_headers,
+        excluded_headers=_NOT_A_MEASUREMENT,
         reading=True,
     )
 
@@ -32,19 +32,19 @@ IRRADIANCES = {
     "dhi": _irradiance_column(
         "dif diffuse diffusehorizontal diffusehorizontalirradiance diffuseirradiance diffuseradiation diffusstrahlung "
         "diffusehorizontalirradiation diffusehoriz diffhor gdh df difuiradamt allskysfcswdiff diffusesolarradiation",
-        resembles="dhi|dif",
+        similar_headers="dhi|dif",
     ),
     "dni": _irradiance_column(
         "bni directnormal directnormalirradiance beamnormal directnormalirradiation directnormalradiation beamnor "
         "gbn dn allskysfcswdni beamnormalirradiance",
-        resembles="dni|direct(?!ion)|beam|pyrhel",
+        similar_headers="dni|direct(?!ion)|beam|pyrhel",
     ),
     "ghi": _irradiance_column(
         "global globalhorizontal globalhorizontalirradiance globalirradiance globalradiation solarradiation swd "
         "solarirrad solarirradiance slrw globalstrahlung globalhorizontalirradiation globalhorizontalradiation "
         "globalhoriz globhor ggh gh shortwaveradiation globalsolarradiation globalsolarexposure "
         "dailyglobalsolarexposure glbliradamt allskysfcswdwn solarrad swdown",
-        resembles=f"ghi|glob|short.?wave|{_ANY_IRRADIANCE}",
+        similar_headers=f"ghi|glob|short.?wave|{_ANY_IRRADIANCE}",
     ),
 }
 

@@ -1,5 +1,6 @@
 """Irradiance at given places, from a store or from any station file."""
 
+import os
 from collections.abc import Sequence
 from datetime import timedelta
 from pathlib import Path
@@ -23,7 +24,7 @@ class Site(NamedTuple):
 
 
 def is_store(source: str) -> bool:
-    return "://" in source or Path(source).is_dir()
+    return "://" in source or os.path.isdir(os.path.expanduser(source))  # noqa: PTH111, PTH112  (pathlib raises for "~x.csv")
 
 
 def read_series(source: str, options: ReadOptions, product: str = "hourly") -> Station:

@@ -51,7 +51,7 @@ class Station:
     def is_located(self) -> bool:
         return not math.isnan(self.latitude + self.longitude)
 
-    def check_real(self, source: str) -> None:
+    def refuse_typical_year(self, source: str) -> None:
         """Refuse a typical year, with a message that calls it `source`."""
         if self.is_typical:
             raise SunfieldError(f"{source} is a typical year, whose hours never happened in that order. Use real ones.")

@@ -12,7 +12,7 @@ from sunfield.grid import Grid, Window
 from sunfield.store.lock import StoreLock
 from sunfield.store.manifest import FORMAT_VERSION, MANIFEST, Manifest, read_manifest
 from sunfield.store.objects import Objects
-from sunfield.store.products import Layout, Product
+from sunfield.store.products import Product, ProductDefinition
 from sunfield.store.records import Records, encoded
 from sunfield.store.work import Work
 
@@ -35,7 +35,7 @@ class DomainStore:
         objects: Objects,
         grid: Grid,
         calendar: Calendar,
-        layouts: Mapping[str, Layout],
+        layouts: Mapping[str, ProductDefinition],
         source_settings: str,
         live_day: date | None = None,
     ) -> Self:

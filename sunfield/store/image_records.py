@@ -62,7 +62,7 @@ class Format1Images(ImageIndex, frozen=True):
     listing: str | None
 
 
-class Images(BaseModel, frozen=True):
+class ImagesRecord(BaseModel, frozen=True):
     """The record of a day's images."""
 
     #: A digest of the `[source]` settings.
@@ -87,7 +87,7 @@ class Images(BaseModel, frozen=True):
             return format_1.upgraded_images(record)
         return record
 
-    def in_brief(self) -> "Images":
+    def in_brief(self) -> "ImagesRecord":
         """Return a copy without the bulk that only taking the day in needs, as a run holds the records of years."""
         return self.model_copy(update={"scenes": (), "format_1": None})
 

@@ -12,7 +12,7 @@ from sunfield.cache import fingerprint
 from sunfield.errors import SunfieldError
 from sunfield.imagery.scenes import THERMAL
 from sunfield.physics.packing import unpack
-from sunfield.store.image_records import Format1Images, ImageIndex, Images
+from sunfield.store.image_records import Format1Images, ImageIndex, ImagesRecord
 from sunfield.store.location import open_objects
 from sunfield.store.manifest import Manifest, require_manifest
 from sunfield.store.objects import Objects
@@ -45,13 +45,23 @@ def open_images(store: str | os.PathLike[str], day: date | str, slots: slice = s
         If the store has no images of the day, or no longer has them.
     """
     objects = open_objects(store)
-    local_day = pd.Timestamp(day).date()
+    local_day = _as_day(day)
     manifest = require_manifest(objects)
     record = images_record(objects, manifest, local_day)
     return load_images(objects, manifest, record, local_day, slots)
 
 
-def images_record(objects: Objects, manifest: Manifest, day: date) -> Images:
+def _as_day(day: date | str) -> date:
+    try:
+        stamp = pd.Timestamp(day)
+    except (TypeError, ValueError):
+        stamp = pd.NaT
+    if pd.isna(stamp):
+        raise SunfieldError(f"{day!r} is not a day. Write it as YYYY-MM-DD.")
+    return stamp.date()
+
+
+def images_record(objects: Objects, manifest: Manifest, day: date) -> ImagesRecord:
     """Return the record of a day's images. Of several, prefer the one with the settings of the published day."""
     published_settings = None
     for _, published in Records(objects).published([day]):
@@ -62,7 +72,7 @@ def images_record(objects: Objects, manifest: Manifest, day: date) -> Images:
     records = []
     # In reverse order, a record of format 1 comes last.
     for variant in reversed(whole_day_variants(day, work.variants())):
-        record = parsed(objects.read(work.record_key(day, variant)), Images)
+        record = parsed(objects.read(work.record_key(day, variant)), ImagesRecord)
         if record is not None:
             records.append(record)
     if not records:
@@ -74,7 +84,7 @@ def images_record(objects: Objects, manifest: Manifest, day: date) -> Images:
     return records[0]
 
 
-def load_images(objects: Objects, manifest: Manifest, record: Images, day: date, slots: slice) -> xr.Dataset:
+def load_images(objects: Objects, manifest: Manifest, record: ImagesRecord, day: date, slots: slice) -> xr.Dataset:
     """Load the images as `open_images` does, for a caller that has read the day's record already."""
     wanted_slots = range(manifest.calendar.slots_per_day)[slots]
 

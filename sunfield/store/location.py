@@ -48,4 +48,5 @@ def open_objects(location: str | os.PathLike[str]) -> Objects:
 
 def _absolute_path(path: str, relative_to: Path | None) -> str:
     base = relative_to or Path.cwd()
-    return str((base / Path(path).expanduser()).resolve())
+    expanded = os.path.expanduser(path)  # noqa: PTH111  (pathlib raises for a folder such as "~old")
+    return str((base / expanded).resolve())

@@ -40,7 +40,7 @@ _TIME_ENCODING = {"units": TIME_UNITS, "calendar": "proleptic_gregorian", "units
 
 
 @dataclass(frozen=True)
-class Layout:
+class ProductDefinition:
     """What a product holds, in whichever store."""
 
     name: str
@@ -61,7 +61,7 @@ class Product:
     """One product of one store. Its time axis begins at the domain's start, and grows as days are published."""
 
     objects: Objects
-    layout: Layout
+    layout: ProductDefinition
     manifest: Manifest
 
     @property

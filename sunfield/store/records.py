@@ -1,6 +1,6 @@
 """The store's account of each day: small JSON files at `records/KIND/DAY.json`. Files of other names are ignored.
 
-A commit writes a `Marker` before it touches a day's values, then the values, then the `Published` record, and deletes
+A commit writes a `Marker` before it touches a day's values, then the values, then the `PublishedRecord` record, and deletes
 the marker last. So a day is whole if it has a record, and no marker stands for another version of it.
 """
 
@@ -45,7 +45,7 @@ class DaySettings(BaseModel, frozen=True):
     spectral: bool
 
 
-class Published(BaseModel, frozen=True):
+class PublishedRecord(BaseModel, frozen=True):
     """The record of a published day: what it was made from, and how it turned out."""
 
     #: A digest of the next four fields: days of one key have the same values.
@@ -102,7 +102,7 @@ class Marker:
     def path(self) -> str:
         return f"records/writing/{self.name}"
 
-    def interrupts(self, published: Published | None) -> bool:
+    def interrupts(self, published: PublishedRecord | None) -> bool:
         """Return whether the day's values may differ from what its record says."""
         if published is None:
             return True
@@ -119,10 +119,15 @@ class Records:
         """Return the days that have a record of a kind, in order. The records are listed, and not read."""
         return [day for day, _ in dated_names(self.objects, f"records/{kind}", r"\.json")]
 
-    def published(self, days: Iterable[date]) -> Iterator[tuple[date, Published]]:
+    def days_run(self) -> list[date]:
+        """Return the days that a run has published, found to be gaps, or failed on, in order."""
+        days = self.days("published") + self.days("gap") + self.days("failed")
+        return sorted(set(days))
+
+    def published(self, days: Iterable[date]) -> Iterator[tuple[date, PublishedRecord]]:
         """Read the records of those days that are published. A damaged record proves nothing, and is left out."""
         keys = {day: record_key("published", day) for day in days}
-        return read_models(self.objects, keys, Published)
+        return read_models(self.objects, keys, PublishedRecord)
 
     def notes(self, kind: Kind, days: Iterable[date]) -> dict[date, str]:
         """Return the reason for each of the days that has a note of a kind."""

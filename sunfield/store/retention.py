@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from sunfield.store.domain import DomainStore
 from sunfield.store.forecasts import PRUNED, forecast_record_key, forecast_shard_key, recorded_inits, stored_inits
-from sunfield.store.image_records import INDEX, Images
+from sunfield.store.image_records import INDEX, ImagesRecord
 from sunfield.store.lock import Ticket
 from sunfield.store.metadata import arrays_of
 from sunfield.store.objects import as_json, replacing
@@ -111,7 +111,7 @@ class Pruner:
         if not has_images:
             return []
 
-        record = parsed(work.objects.read(work.record_key(day, variant)), Images)
+        record = parsed(work.objects.read(work.record_key(day, variant)), ImagesRecord)
         if record is None:
             # Without it, there is no telling which samples are in use.
             return []

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 import xxhash
 
-from sunfield.cache import Recent
+from sunfield.cache import MemoryCache
 from sunfield.days import HOURS_PER_DAY
 from sunfield.errors import SunfieldError
 from sunfield.grid import Window
@@ -29,7 +29,7 @@ from sunfield.imagery.scenes import SHORTWAVE, THERMAL, VISIBLE
 from sunfield.physics.compiled import Packed
 from sunfield.physics.packing import FILL, REFLECTANCE_STEP, TEMPERATURE_STEP_K
 from sunfield.store.arrays import TiledArray
-from sunfield.store.image_records import INDEX, SAMPLES, ImageIndex, Images, Shards
+from sunfield.store.image_records import INDEX, SAMPLES, ImageIndex, ImagesRecord, Shards
 from sunfield.store.manifest import CHUNK_CELLS, Manifest
 from sunfield.store.objects import Objects
 from sunfield.store.records import dated_names, encoded, parsed, read_models
@@ -58,7 +58,7 @@ _TYPICAL_INDEX_BYTES = 50_000
 
 #: What the runs of this process have just written or read, so that they need not fetch and decode it again. An object's
 #: bytes are kept by (run, digest), and a shard's values by (run, day, digest).
-_recent = Recent(_MOST_CACHED_BYTES)
+_recent = MemoryCache(_MOST_CACHED_BYTES)
 
 
 class LostWorkError(SunfieldError):
@@ -126,7 +126,7 @@ class Work:
         """Return whether the day's images may have been taken in with other settings."""
         return any(variant != self.settings for variant in whole_day_variants(day, variants))
 
-    def records(self, days: Iterable[date], variants: Mapping[date, set[str]]) -> Iterator[tuple[date, Images]]:
+    def records(self, days: Iterable[date], variants: Mapping[date, set[str]]) -> Iterator[tuple[date, ImagesRecord]]:
         """Read the records of those days that have one for these settings. `variants` says which exist."""
         keys = {}
         for day in days:
@@ -136,16 +136,16 @@ class Work:
             elif FORMAT_1_VARIANT in stored_variants and day != self.live_day:
                 keys[day] = self.record_key(day, FORMAT_1_VARIANT)
 
-        for day, record in read_models(self.objects, keys, Images):
+        for day, record in read_models(self.objects, keys, ImagesRecord):
             # The settings of a record of format 1 are known only once it has been read.
             if record.settings == self.settings:
                 yield day, record
 
-    def update_record(self, day: date, change: Callable[[Images | None], Images]) -> None:
+    def update_record(self, day: date, change: Callable[[ImagesRecord | None], ImagesRecord]) -> None:
         """Write what `change` makes of the day's record, or of None. It is called again if another run came between."""
 
         def change_bytes(stored: bytes | None) -> bytes:
-            return encoded(change(parsed(stored, Images)))
+            return encoded(change(parsed(stored, ImagesRecord)))
 
         self.objects.update_many({self.record_key(day): change_bytes})
 
@@ -157,7 +157,7 @@ class Work:
         _recent.put((self._run, digest), data, self._cache_bytes)
         return digest
 
-    def read_indexes(self, records: Mapping[date, Images]) -> dict[date, ImageIndex]:
+    def read_indexes(self, records: Mapping[date, ImagesRecord]) -> dict[date, ImageIndex]:
         """Read the indexes that the records name. A day without a sound one is left out."""
         days_by_key = {}
         for day, record in records.items():

@@ -33,11 +33,11 @@ class Column:
         The headers that it goes by besides its key: squeezed, separated by spaces, and the likeliest first.
     quantity
         What it measures. Text and times have None.
-    limits
+    valid_range
         The lowest and the highest valid value, in our unit.
-    resembles
+    similar_headers
         A pattern for folded headers. If the table lacks the column, an unused header that matches gets a warning.
-    unlike
+    excluded_headers
         A pattern for folded headers that are something else, however well their names fit.
     reading
         Whether a sensor logged it. It then has markers for missing values, and may stray beyond its limits now and
@@ -50,16 +50,16 @@ class Column:
 
     names: str = ""
     quantity: Quantity | None = None
-    limits: tuple[float, float] = (-math.inf, math.inf)
-    resembles: str | None = None
-    unlike: str | None = None
+    valid_range: tuple[float, float] = (-math.inf, math.inf)
+    similar_headers: str | None = None
+    excluded_headers: str | None = None
     reading: bool = False
     least_peak: float = -math.inf
     needs_unit: bool = False
 
     def excludes(self, folded_header: str) -> bool:
-        """Tell whether a header is `unlike` this column."""
-        return bool(self.unlike and re.search(self.unlike, folded_header))
+        """Tell whether a header is among this column's `excluded_headers`."""
+        return bool(self.excluded_headers and re.search(self.excluded_headers, folded_header))
 
     def has_unit(self, squeezed_text: str) -> bool:
         """Tell whether a text is a unit of this column's quantity."""
@@ -136,7 +136,7 @@ class Kind:
         possible_keys = [key for key in wanted if not self.columns[key].excludes(folded)]
 
         for key in possible_keys:
-            pattern = self.columns[key].resembles
+            pattern = self.columns[key].similar_headers
             if pattern and re.search(pattern, folded):
                 return key
 
@@ -197,9 +197,9 @@ TIME = {
 ANY_TIME = ("time", "date", "year", "start", "end")
 
 POSITION = {
-    "latitude": Column(names="lat", quantity=units.LATITUDE, limits=(-90, 90)),
-    "longitude": Column(names="lon long lng", quantity=units.LONGITUDE, limits=(-180, 360)),
-    "altitude": Column(names="alt elevation elev", quantity=units.LENGTH, limits=(-500, 9000)),
+    "latitude": Column(names="lat", quantity=units.LATITUDE, valid_range=(-90, 90)),
+    "longitude": Column(names="lon long lng", quantity=units.LONGITUDE, valid_range=(-180, 360)),
+    "altitude": Column(names="alt elevation elev", quantity=units.LENGTH, valid_range=(-500, 9000)),
 }
 
 _NOT_THE_AIR = r"module|panel|cell|soil|logger|inverter|body|sky|flag|uncert|source|(?<![a-z])(max|min|std)(?![a-z])"
@@ -207,57 +207,57 @@ WEATHER = {
     "albedo": Column(
         names="surfacealbedo",
         quantity=units.SHARE,
-        limits=(0, 1),
-        resembles="albedo",
+        valid_range=(0, 1),
+        similar_headers="albedo",
         reading=True,
     ),
     "temp_air": Column(
         names="airtemperature airtemp temperature tamb ambienttemperature temp temperature2m t2m tdry drybulb ta airtc "
         "drybulbtemperature lufttemperatur temperatur",
         quantity=units.TEMPERATURE,
-        limits=(-90, 60),
-        resembles=r"temp|dry.?bulb",
-        unlike=f"{_NOT_THE_AIR}|dew|wet",
+        valid_range=(-90, 60),
+        similar_headers=r"temp|dry.?bulb",
+        excluded_headers=f"{_NOT_THE_AIR}|dew|wet",
         reading=True,
     ),
     "temp_dew": Column(
         names="dewpoint dewpointtemperature dewpointtemp dewpoint2m t2mdew d2m tdew td",
         quantity=units.TEMPERATURE,
-        limits=(-90, 60),
-        resembles="dew",
-        unlike=_NOT_THE_AIR,
+        valid_range=(-90, 60),
+        similar_headers="dew",
+        excluded_headers=_NOT_THE_AIR,
         reading=True,
     ),
     "relative_humidity": Column(
         names="rh humidity relhumidity relativehumidity2m rh2m rhum",
         quantity=units.HUMIDITY,
-        limits=(0, 105),
-        resembles=r"humid|\brh\b",
-        unlike=f"{_NOT_THE_AIR}|specific|absolute",
+        valid_range=(0, 105),
+        similar_headers=r"humid|\brh\b",
+        excluded_headers=f"{_NOT_THE_AIR}|specific|absolute",
         reading=True,
         least_peak=1.1,  # below this, the values are fractions and not percentages
     ),
     "wind_speed": Column(
         names="wind windspeed10m ws10m wspd ws windvel windspd ff",
         quantity=units.SPEED,
-        limits=(0, 100),
-        resembles="wind",
-        unlike=f"{_NOT_THE_AIR}|dir|gust|peak",
+        valid_range=(0, 100),
+        similar_headers="wind",
+        excluded_headers=f"{_NOT_THE_AIR}|dir|gust|peak",
         reading=True,
     ),
     "cloud_cover": Column(
         names="cloudfraction totalcloudcover oktas okta octas totcld cloudamt",
         quantity=units.COVER,
-        limits=(0, 1),
-        resembles="cloud",
-        unlike=f"{_NOT_THE_AIR}|type|base|height|low|mid|high",
+        valid_range=(0, 1),
+        similar_headers="cloud",
+        excluded_headers=f"{_NOT_THE_AIR}|type|base|height|low|mid|high",
         reading=True,
     ),
     "liquid_water_path": Column(
         names="lwp",
         quantity=units.WATER_PATH,
-        limits=(-0.2, 10),
-        resembles="liquid",
+        valid_range=(-0.2, 10),
+        similar_headers="liquid",
         reading=True,
     ),
 }

@@ -194,7 +194,7 @@ class Table:
         """Return the values with NaN for a sensor's few strays. Raise for anything else beyond the column's limits."""
         column = self.kind.columns[key]
         cells = self.cells[key]
-        low, high = column.limits
+        low, high = column.valid_range
 
         if column.quantity is IRRADIANCE:
             reject(cells, values > high, f"is too high for an irradiance. {remedy}")

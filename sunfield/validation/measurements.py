@@ -105,9 +105,9 @@ def _read_source(source: StationSource, start: pd.Timestamp, end: pd.Timestamp) 
         peer = read_series(str(source.peer.path), options)
 
     for station in stations:
-        station.check_real(str(source.path or station.name))
+        station.refuse_typical_year(str(source.path or station.name))
     if peer:
-        peer.check_real("The peer")
+        peer.refuse_typical_year("The peer")
     return stations, peer
 
 

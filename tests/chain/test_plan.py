@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from sunfield.days import Calendar
 from sunfield.engine.plan import Facts, Recipe, plan
 from sunfield.retrieval.method import METHOD_REVISION, Method
-from sunfield.store.image_records import Images, Samples
-from sunfield.store.records import AtmosphereSettings, DaySettings, Published
+from sunfield.store.image_records import ImagesRecord, Samples
+from sunfield.store.records import AtmosphereSettings, DaySettings, PublishedRecord
 from tests.support import DAY, GRID, day
 
 SETTINGS = DaySettings(source={}, retrieval={}, atmosphere=AtmosphereSettings(), spectral=False)
@@ -19,7 +19,9 @@ DAYS = st.sets(st.integers(0, 11).map(day))
 
 def images(content):
     samples = {RECIPE.samples_key: Samples(platform="", histogram=(), hours=(), shards={})}
-    return Images(settings="", scenes=(), found=1, usable=1, set_aside=(), content=content, index="", samples=samples)
+    return ImagesRecord(
+        settings="", scenes=(), found=1, usable=1, set_aside=(), content=content, index="", samples=samples
+    )
 
 
 def carry_out(planned, facts, content):
@@ -28,7 +30,7 @@ def carry_out(planned, facts, content):
         facts.arrivals.discard(each)
     for each in planned.retrieve:
         history = facts.inputs(RECIPE.history(each))
-        facts.published[each] = Published.model_construct(
+        facts.published[each] = PublishedRecord.model_construct(
             history=history, settings=SETTINGS, method_revision=METHOD_REVISION, atmosphere_fields=""
         )
         facts.damaged.discard(each)

@@ -22,7 +22,7 @@ from sunfield import SunfieldError, open_product
 from sunfield.grid import Grid
 from sunfield.store import lock, manifest
 from sunfield.store.folder import Folder
-from sunfield.store.image_records import Images
+from sunfield.store.image_records import ImagesRecord
 from sunfield.store.objects import StoreError
 from sunfield.store.records import Records
 from tests.support import day, images, status, write_config, write_domain, write_images
@@ -96,7 +96,7 @@ def images_by_content():
                     write_images(Path(name), xr.concat([frames(offset, half) for half in halves], "time"), str(offset))
                 backfill(configure(Path(name), "a.toml", scale, 0.1), day(0), day(DAYS - 1))
                 for offset, path in enumerate(sorted(Path(name).glob("store/records/images/*"))):
-                    known[Images.model_validate_json(path.read_text()).content] = (offset, halves, scale)
+                    known[ImagesRecord.model_validate_json(path.read_text()).content] = (offset, halves, scale)
     return known
 
 

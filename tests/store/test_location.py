@@ -58,3 +58,8 @@ print(sorted(sys.modules.keys() & {"botocore", "s3fs", "tenacity"}))
 """
     result = subprocess.run([sys.executable, "-c", program, tmp_path], check=True, capture_output=True, text=True)
     assert result.stdout.strip() == "[]"
+
+
+def test_a_day_that_is_no_date_is_explained(tmp_path):
+    with pytest.raises(sunfield.SunfieldError, match="'June 31' is not a day"):
+        sunfield.open_images(tmp_path, "June 31")
