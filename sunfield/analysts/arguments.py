@@ -97,7 +97,7 @@ def as_day(name: str, day: Day) -> date | None:
 
 def _position(meaning: str) -> _Check:
     def check(name: str, value: Any) -> None:
-        lowest, highest = POSITION[name].limits
+        lowest, highest = POSITION[name].valid_range
         if not (is_number(value) and lowest <= value <= highest):
             raise wrong_argument(name, value, f"Give a number of {meaning}, from {lowest:g} to {highest:g}.")
 

@@ -68,7 +68,7 @@ def check_options_fit(options: ReadOptions, station_count: int, holder: str) -> 
 
 def checked_position(key: str, given: float) -> float:
     """Return the latitude, longitude or altitude that a user gave, if it is in range."""
-    low, high = POSITION[key].limits
+    low, high = POSITION[key].valid_range
     if not low <= given <= high:
         raise SunfieldError(f"{key} = {given} is out of range. Give a value from {low:g} to {high:g}.")
     return float(given)
@@ -123,7 +123,7 @@ def _coordinate(key: str, table: Table, positions: pd.DataFrame, lines: pd.Index
             return _only_value(key, values)
 
     stated = table.layout.preamble.number(*_NAMES_IN_PREAMBLE[key])
-    low, high = POSITION[key].limits
+    low, high = POSITION[key].valid_range
     if stated is not None and low <= stated <= high:
         return stated
     return None

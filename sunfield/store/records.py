@@ -1,6 +1,6 @@
 """The store's account of each day: small JSON files at `records/KIND/DAY.json`. Files of other names are ignored.
 
-A commit writes a `Marker` before it touches a day's values, then the values, then the `PublishedRecord` record, and deletes
+A commit writes a `Marker` before it touches a day's values, then the values, then the `PublishedRecord`, and deletes
 the marker last. So a day is whole if it has a record, and no marker stands for another version of it.
 """
 
