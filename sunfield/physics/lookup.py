@@ -7,72 +7,132 @@ exponent varies with the air mass m: ln(depth) is a cubic in ln(m), of which the
 import numpy as np
 from numpy.typing import NDArray
 
-from sunfield.physics.compiled import Field, Floats, formula, kernel, scalar
+from sunfield.physics.compiled import Field, Floats, formula, inlined, kernel
 from sunfield.physics.elementary import clip, exp, log
 
+#: The number of a cubic's coefficients.
 TERMS = 4
 #: Global irradiance is referred to this much more than arrives, as light from the ground can add to it.
 ENHANCEMENT = 1.6
 
 
-@scalar
+@inlined
 def _air_mass(cos_zenith: Field) -> Field:
     mu = clip(cos_zenith, 0.0, 1.0)
-    return (0.0096467 + mu * (0.148386 + 1.002432 * mu)) / (0.000303978 + mu * (0.0102963 + mu * (0.149864 + mu)))
+    numerator = 0.0096467 + mu * (0.148386 + 1.002432 * mu)
+    denominator = 0.000303978 + mu * (0.0102963 + mu * (0.149864 + mu))
+    return numerator / denominator
 
 
 @formula
 def air_mass(cos_zenith: Field) -> Field:
-    """Relative air mass at the true zenith angle, refraction included (Young 1994)."""
+    """Return the relative air mass at the true zenith angle, refraction included (Young 1994)."""
     return _air_mass(cos_zenith)
 
 
 @kernel
 def interpolate(table: Floats, nodes: NDArray[np.int64], positions: Floats) -> Floats:
-    """Multilinear interpolation in a flattened table of `nodes`, at fractional (axis, place) positions."""
+    """Interpolate multilinearly in a table with any number of axes.
+
+    Parameters
+    ----------
+    table : the values, as (node, value), with the nodes of all axes flattened in C order. The number of values must be
+        a multiple of `TERMS`.
+    nodes : the number of nodes on each axis.
+    positions : fractional positions from 0 to an axis's last node, as (axis, place). None may be NaN.
+
+    Returns
+    -------
+    The values, as (value, place).
+    """
     result = np.empty((table.shape[1], positions.shape[1]), np.float32)
-    rows, weights = np.empty(2 ** len(nodes), np.int64), np.empty(2 ** len(nodes), np.float32)
     strides = len(table) // np.cumprod(nodes)
+
+    # The corners of the box round one place: their rows in the table, and their weights.
+    rows = np.empty(2 ** len(nodes), np.int64)
+    weights = np.empty(2 ** len(nodes), np.float32)
+
     for place in range(positions.shape[1]):
-        corners, rows[0], weights[0] = 1, 0, 1.0
+        corners = 1
+        rows[0] = 0
+        weights[0] = 1.0
+
+        # Each axis doubles the corners, unless the place lies on one of its nodes.
         for axis in range(len(nodes)):
-            stride, below = strides[axis], int(positions[axis, place])
+            stride = strides[axis]
+            below = int(positions[axis, place])
             share = positions[axis, place] - np.float32(below)
             for corner in range(corners):
                 rows[corner] += below * stride
                 if share > 0.0:
-                    rows[corners + corner], weights[corners + corner] = rows[corner] + stride, weights[corner] * share
+                    rows[corners + corner] = rows[corner] + stride
+                    weights[corners + corner] = weights[corner] * share
                     weights[corner] *= 1.0 - share
-            corners *= 2 if share > 0.0 else 1
-        for first in range(0, table.shape[1], TERMS):  # a cubic's terms, whose sums stay in registers
-            a = b = c = d = 0.0
+            corners *= 2 if share > 0.0 else 1  # with an `if` the kernel takes up to 15 % longer
+
+        # One cubic at a time, so that its four sums stay in registers.
+        for first in range(0, table.shape[1], TERMS):
+            constant = linear = square = cube = 0.0
             for corner in range(corners):
-                weight, terms = weights[corner], table[np.uint64(rows[corner]), np.uint64(first) :]
-                a, b, c, d = a + weight * terms[0], b + weight * terms[1], c + weight * terms[2], d + weight * terms[3]
-            result[first, place], result[first + 1, place], result[first + 2, place], result[first + 3, place] = (
-                a,
-                b,
-                c,
-                d,
-            )
+                weight = weights[corner]
+                terms = table[np.uint64(rows[corner]), np.uint64(first) :]
+                constant += weight * terms[0]
+                linear += weight * terms[1]
+                square += weight * terms[2]
+                cube += weight * terms[3]
+            result[first, place] = constant
+            result[first + 1, place] = linear
+            result[first + 2, place] = square
+            result[first + 3, place] = cube
     return result
+
+
+@inlined
+def _slant_depth(log_air_mass: Field, constant: Field, linear: Field, square: Field, cube: Field) -> Field:
+    return exp(constant + log_air_mass * (linear + log_air_mass * (square + log_air_mass * cube)))
 
 
 @kernel
 def clear_sky(cos_zenith: Floats, parameters: Floats, normal_w_m2: Field) -> tuple[Floats, Floats]:
-    """GHI and DNI for (time, place), from (parameter, place). Both are 0 at night."""
-    ghi, dni = np.empty_like(cos_zenith), np.empty_like(cos_zenith)
-    b0, b1, b2, b3 = parameters[0], parameters[1], parameters[2], parameters[3]
-    g0, g1, g2, g3 = parameters[4], parameters[5], parameters[6], parameters[7]
+    """Return the GHI and DNI of a cloudless sky.
+
+    With the air mass m, and cubics b and g in ln(m)::
+
+        DNI = normal exp(-exp(b))
+        GHI = ENHANCEMENT normal exp(-exp(g)) / m,  and at least DNI cos(zenith)
+
+    Parameters
+    ----------
+    cos_zenith : the cosine of the solar zenith, as (time, place).
+    parameters : the coefficients of b and then those of g, the constant first, as (parameter, place).
+    normal_w_m2 : the extraterrestrial normal irradiance of the day, in the band that the parameters are for.
+
+    Returns
+    -------
+    GHI and DNI in W/m², as (time, place). Both are 0 at night.
+
+    References
+    ----------
+    Mueller et al. (2004, 2009), for SOLIS and MAGIC.
+    """
+    ghi = np.empty_like(cos_zenith)
+    dni = np.empty_like(cos_zenith)
     enhanced_w_m2 = normal_w_m2 * np.float32(ENHANCEMENT)
+
     for step in range(len(cos_zenith)):
-        mu, total, beam = cos_zenith[step], ghi[step], dni[step]
+        mu = cos_zenith[step]
+        step_ghi = ghi[step]
+        step_dni = dni[step]
+
         for i in range(len(mu)):
-            x = log(_air_mass(mu[i]))
-            direct = normal_w_m2 * exp(-exp(b0[i] + x * (b1[i] + x * (b2[i] + x * b3[i]))))
-            beam[i] = direct if mu[i] > 0.0 else 0.0
+            log_air_mass = log(_air_mass(mu[i]))
+            depth = _slant_depth(log_air_mass, parameters[0, i], parameters[1, i], parameters[2, i], parameters[3, i])
+            beam = normal_w_m2 * exp(-depth)
+            step_dni[i] = beam if mu[i] > 0.0 else 0.0
+
         for i in range(len(mu)):
-            x = log(_air_mass(mu[i]))
-            horizontal = enhanced_w_m2 * exp(-x - exp(g0[i] + x * (g1[i] + x * (g2[i] + x * g3[i]))))
-            total[i] = max(horizontal, beam[i] * mu[i]) if mu[i] > 0.0 else 0.0
+            log_air_mass = log(_air_mass(mu[i]))
+            depth = _slant_depth(log_air_mass, parameters[4, i], parameters[5, i], parameters[6, i], parameters[7, i])
+            horizontal = enhanced_w_m2 * exp(-log_air_mass - depth)
+            step_ghi[i] = max(horizontal, step_dni[i] * mu[i]) if mu[i] > 0.0 else 0.0
     return ghi, dni

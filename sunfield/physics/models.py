@@ -3,28 +3,52 @@
 from collections.abc import Callable
 
 from sunfield.physics import cloud, diffuse, linke_sky, reflectivity
-from sunfield.physics.compiled import Floats
+from sunfield.physics.compiled import Field, Floats
 
 Model = Callable[..., Floats]
 
-#: Of (reflectance, cos_zenith, cos_view, cos_phase, Rayleigh depth).
+
+def _beam_plus(diffuse_model: Model) -> Model:
+    """Return a clear sky that adds a model's DHI to the beam."""
+
+    def ghi(cos_zenith: Field, linke: Field, normal_w_m2: Field, dni: Field) -> Floats:
+        return dni * cos_zenith + diffuse_model(cos_zenith, linke, normal_w_m2)
+
+    return ghi
+
+
+def _bourges(cos_zenith: Field, linke: Field, normal_w_m2: Field, dni: Field) -> Floats:
+    return linke_sky.global_bourges(cos_zenith, linke_sky.BOURGES_CLEARNESS, normal_w_m2)
+
+
+def _perrin(cos_zenith: Field, linke: Field, normal_w_m2: Field, dni: Field) -> Floats:
+    return linke_sky.global_bourges(cos_zenith, linke_sky.PERRIN_CLEARNESS, normal_w_m2)
+
+
+def _kasten(cos_zenith: Field, linke: Field, normal_w_m2: Field, dni: Field) -> Floats:
+    return linke_sky.global_kasten(cos_zenith, linke, normal_w_m2)
+
+
+#: These give the reflectivity from (reflectance, cos_zenith, cos_view, cos_phase, Rayleigh depth).
 NORMALISATIONS: dict[str, Model] = {
     "rayleigh": reflectivity.reflectivity,
     "cano": reflectivity.reflectivity_cano,
     "n1": reflectivity.reflectivity_n1,
     "n2": reflectivity.reflectivity_n2,
 }
-#: GHI from (cos_zenith, Linke turbidity, normal_w_m2, Kasten's beam). The lookup needs an atmosphere instead.
+
+#: These give GHI from (cos_zenith, Linke turbidity, normal_w_m2, Kasten's DNI). The lookup needs an atmosphere instead.
 CLEAR_SKIES: dict[str, Model | None] = {
     "lookup": None,
-    "dumortier": lambda mu, linke, normal, beam: beam * mu + linke_sky.diffuse_dumortier(mu, linke, normal),
-    "westerhellweg": lambda mu, linke, normal, beam: beam * mu + linke_sky.diffuse_westerhellweg(mu, linke, normal),
-    "esra": lambda mu, linke, normal, beam: beam * mu + linke_sky.diffuse_esra(mu, linke, normal),
-    "bourges": lambda mu, linke, normal, beam: linke_sky.global_bourges(mu, 0.7, normal),
-    "perrin": lambda mu, linke, normal, beam: linke_sky.global_bourges(mu, 0.81, normal),
-    "kasten": lambda mu, linke, normal, beam: linke_sky.global_kasten(mu, linke, normal),
+    "dumortier": _beam_plus(linke_sky.diffuse_dumortier),
+    "westerhellweg": _beam_plus(linke_sky.diffuse_westerhellweg),
+    "esra": _beam_plus(linke_sky.diffuse_esra),
+    "bourges": _bourges,
+    "perrin": _perrin,
+    "kasten": _kasten,
 }
-#: Of the cloud index, which the lookup makes 1 less the clear-sky index.
+
+#: These give the clear-sky index from the cloud index, which the lookup makes 1 less the clear-sky index.
 #: "clearness" is the user's own line for the clearness index (Hammer 2000, eq. 4.3).
 CLEAR_SKY_INDICES: dict[str, Model | None] = {
     "lookup": cloud.clear_sky_index_linear,
@@ -34,7 +58,9 @@ CLEAR_SKY_INDICES: dict[str, Model | None] = {
     "specmagic": cloud.clear_sky_index_specmagic,
     "clearness": None,
 }
-#: Of (clearness index, cos_zenith). The first two go by the cloud and by the clear-sky index instead.
+
+#: These give DHI over GHI from (clearness index, cos_zenith).
+#: The first two go by the cloud and by the clear-sky index instead.
 DIFFUSE_FRACTIONS: dict[str, Model | None] = {
     "lookup": None,
     "beam-index": None,

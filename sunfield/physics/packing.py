@@ -3,10 +3,13 @@
 import numpy as np
 
 from sunfield.physics.compiled import Field, Floats, Packed, kernel
-from sunfield.physics.elementary import NAN, clip
+from sunfield.physics.elementary import NAN, clip, known_or
 
-#: Stands for NaN. No value packs to it.
+#: This stands for NaN. No value packs to it.
 FILL = -32768
+#: No packed value is further from 0.
+MAX_STEPS = np.float32(32767)
+
 IRRADIANCE_STEP_W_M2 = 0.1
 REFLECTANCE_STEP = 1e-4
 TEMPERATURE_STEP_K = 0.05
@@ -15,22 +18,29 @@ COVERAGE_STEP = 1e-3
 
 
 def pack(values: Floats, step: float, out: Packed | None = None) -> Packed:
-    """Round to whole steps. Values beyond the range saturate; they never wrap round. `out` must be contiguous."""
-    out = np.empty(values.shape, np.int16) if out is None else out
+    """Round values to whole steps, and NaN to `FILL`. Values beyond the range saturate; they never wrap round.
+
+    The result is written to `out` if that is given, which must be contiguous.
+    """
+    if out is None:
+        out = np.empty(values.shape, np.int16)
     assert out.flags.c_contiguous and out.size == values.size
-    _pack(np.ravel(values).astype(np.float32, copy=False), np.float32(1 / step), out.reshape(-1))
+
+    flat_values = np.ravel(values).astype(np.float32, copy=False)
+    _pack(flat_values, np.float32(1 / step), out.reshape(-1))
     return out
 
 
 def unpack(packed: Packed, step: float) -> Floats:
+    """Return the values that whole steps stand for, with NaN for `FILL`."""
     return _unpack(np.ravel(packed), np.float32(step)).reshape(packed.shape)
 
 
 @kernel
-def _pack(values: Floats, per_unit: Field, packed: Packed) -> None:
+def _pack(values: Floats, steps_per_unit: Field, packed: Packed) -> None:
     for i in range(values.size):
-        steps = np.rint(clip(values[i] * per_unit, -32767.0, 32767.0))
-        packed[i] = np.int32(steps if steps == steps else np.float32(FILL))
+        steps = np.rint(clip(values[i] * steps_per_unit, -MAX_STEPS, MAX_STEPS))
+        packed[i] = np.int32(known_or(steps, np.float32(FILL)))
 
 
 @kernel

@@ -13,56 +13,102 @@ NOMINAL_LEVEL = 1.03
 LEAST_COS_ZENITH = 0.35
 #: Only clouds with colder tops are deep enough to be opaque. Fog and stratus can last for months, and are not.
 WARMEST_DEEP_TOP_K = 250.0
-#: The brightest 3 % of deep clouds are as bright as the table's opaque cloud. Others are under half as bright.
-_BRIGHTEST_QUANTILE, _CLOUDY_SHARE_OF_BRIGHTEST = 0.97, 0.5
-#: A day bears the gain out if so many of its scenes come so near to the brightest.
-_WITNESS_SHARE, _WITNESS_NEARNESS = 0.01, 0.9
-#: So many such days give it half the weight. Sensors darken with age, so a gain above 1 needs more.
-_WITNESSES_IF_DARKER, _WITNESSES_IF_BRIGHTER = 3, 4.5
-#: No imager has been flown on with less gain than this, so such clouds were thin.
-_IMPLAUSIBLE_GAINS, _GREATEST_GAIN = (0.56, 0.62), 1.4
 
-_TYPICAL_REFLECTIVITY, _REFLECTIVITY_RANGE = 0.8, (0.7, 1.0)
+#: The brightest 3 % of deep clouds are as bright as the table's opaque cloud.
+_BRIGHTEST_QUANTILE = 0.97
+#: A scene that is under half as bright as those is no deep cloud.
+_CLOUDY_SHARE_OF_BRIGHTEST = 0.5
+#: Each of these two depends on the other, so they are found in turn, so many times.
+_ITERATIONS = 3
+
+#: A day bears the gain out if this share of its scenes come this near to the brightest.
+_WITNESS_SHARE = 0.01
+_WITNESS_NEARNESS = 0.9
+#: So many such days give it half the weight. Sensors darken with age, so a gain above 1 needs more.
+_WITNESSES_IF_DARKER = 3
+_WITNESSES_IF_BRIGHTER = 4.5
+#: No imager has been flown on with less gain than this, so such clouds were thin. Trust grows from one to the other.
+_IMPLAUSIBLE_GAIN = 0.56
+_LEAST_PLAUSIBLE_GAIN = 0.62
+_GREATEST_GAIN = 1.4
+
+# Hammer's reference is a quantile of all reflectivities, within what thick cloud can be.
+_HAMMER_QUANTILE = 0.98
+_DARKEST_THICK_CLOUD = 0.7
+_BRIGHTEST_THICK_CLOUD = 1.0
+#: With fewer samples than this, thick cloud has its typical reflectivity.
 _MIN_SAMPLES = 500
-_BINS, _BIN_WIDTH = 160, 0.01
+_TYPICAL_REFLECTIVITY = 0.8
+
+_BINS = 160
+_BIN_WIDTH = 0.01
 
 
 def histogram(values: Floats) -> Histograms:
-    """Counts in steps of 0.01."""
-    return np.bincount(np.clip(values[np.isfinite(values)] / _BIN_WIDTH, 0, _BINS - 1).astype(int), minlength=_BINS)
+    """Count the finite values in bins of 0.01 from 0 to 1.6. The first and the last bin take what lies beyond."""
+    bins = np.clip(values[np.isfinite(values)] / _BIN_WIDTH, 0, _BINS - 1).astype(int)
+    return np.bincount(bins, minlength=_BINS)
 
 
 def calibrated_level(days: Histograms) -> float:
-    """From a (day, bin) histogram of the scenes' brightness over that of opaque cloud, with 0 for warm ones.
+    """Return the cloud level of a sensor, which is `NOMINAL_LEVEL` times its gain.
 
-    It scales with the sensor's gain. The fewer days bear that out, the nearer it stays to the nominal level.
+    The brightest 3 % of the cloudy scenes are taken to be opaque cloud, so their brightness over that of opaque cloud
+    is the gain. The fewer days bear it out, the nearer the result stays to the nominal level::
+
+        level = NOMINAL_LEVEL gain**weight,  weight = days**3 / (days**3 + needed**3)
+
+    Parameters
+    ----------
+    days : the `histogram` of each day's scenes, as (day, bin). It is of their brightness over that of opaque cloud,
+        with 0 for scenes that are too warm.
     """
-    brightest, month = 1.0, days.sum(axis=0)
-    for _ in range(3):
-        # A percentile of all scenes would rise and fall with the month's cloudiness.
-        cloudy = month * _above(_CLOUDY_SHARE_OF_BRIGHTEST * max(brightest, _IMPLAUSIBLE_GAINS[0]))
-        if not cloudy.any():
-            return NOMINAL_LEVEL
-        brightest = _quantile(cloudy, _BRIGHTEST_QUANTILE)
-    near = days @ _above(_WITNESS_NEARNESS * brightest)
-    witnesses = np.minimum(near / np.maximum(_WITNESS_SHARE * days.sum(axis=1), 1), 1).sum()
-    needed = _WITNESSES_IF_DARKER if brightest < 1 else _WITNESSES_IF_BRIGHTER
+    gain = _brightest_cloud(days.sum(axis=0))
+    if gain is None:
+        return NOMINAL_LEVEL
+
+    # A day with fewer bright scenes than it takes counts in part.
+    bright_scenes = days @ _share_above(_WITNESS_NEARNESS * gain)
+    enough_scenes = np.maximum(_WITNESS_SHARE * days.sum(axis=1), 1)
+    witnesses = np.minimum(bright_scenes / enough_scenes, 1).sum()
+
+    needed = _WITNESSES_IF_DARKER if gain < 1 else _WITNESSES_IF_BRIGHTER
     weight = witnesses**3 / (witnesses**3 + needed**3)
-    weight *= np.interp(brightest, _IMPLAUSIBLE_GAINS, (0, 1))
-    return float(NOMINAL_LEVEL * min(brightest, _GREATEST_GAIN) ** weight)
+    weight *= np.interp(gain, (_IMPLAUSIBLE_GAIN, _LEAST_PLAUSIBLE_GAIN), (0, 1))
+    return float(NOMINAL_LEVEL * min(gain, _GREATEST_GAIN) ** weight)
 
 
 def percentile_reflectivity(days: Histograms) -> float:
-    """One reflectivity for all geometries: the 98th percentile (Hammer 2000), within what thick cloud can be."""
+    """Return one reflectivity of thick cloud for all geometries: the 98th percentile (Hammer 2000), from 0.7 to 1.
+
+    `days` holds the `histogram` of each day's reflectivities, as (day, bin).
+    """
     if days.sum() < _MIN_SAMPLES:
         return _TYPICAL_REFLECTIVITY
-    return float(np.clip(_quantile(days.sum(axis=0), 0.98), *_REFLECTIVITY_RANGE))
+    percentile = _quantile(days.sum(axis=0), _HAMMER_QUANTILE)
+    return float(np.clip(percentile, _DARKEST_THICK_CLOUD, _BRIGHTEST_THICK_CLOUD))
 
 
-def _above(value: float) -> NDArray[np.float64]:
-    """The share of each bin that lies above it."""
+def _brightest_cloud(counts: Histograms) -> float | None:
+    """Return the brightness that 3 % of the cloudy scenes exceed, or None if no scene is cloudy.
+
+    A percentile of all scenes would rise and fall with the month's cloudiness.
+    """
+    brightest = 1.0
+    for _ in range(_ITERATIONS):
+        darkest_cloud = _CLOUDY_SHARE_OF_BRIGHTEST * max(brightest, _IMPLAUSIBLE_GAIN)
+        cloudy = counts * _share_above(darkest_cloud)
+        if not cloudy.any():
+            return None
+        brightest = _quantile(cloudy, _BRIGHTEST_QUANTILE)
+    return brightest
+
+
+def _share_above(value: float) -> NDArray[np.float64]:
+    """Return the share of each bin that lies above a value."""
     return np.clip(np.arange(1, _BINS + 1) - value / _BIN_WIDTH, 0, 1)
 
 
 def _quantile(counts: NDArray, share: float) -> float:
-    return float(np.interp(share, counts.cumsum() / counts.sum(), (np.arange(_BINS) + 1) * _BIN_WIDTH))
+    upper_edges = (np.arange(_BINS) + 1) * _BIN_WIDTH
+    return float(np.interp(share, counts.cumsum() / counts.sum(), upper_edges))
