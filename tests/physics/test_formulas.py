@@ -11,7 +11,11 @@ from sunfield.physics.reflectivity import rayleigh_depth, reflectivity
 
 @formula
 def _elementary(which, x):
-    return elementary.exp(x) if which == 0 else elementary.log(x) if which == 1 else elementary.elevation_deg(x)
+    if which == 0:
+        return elementary.exp(x)
+    if which == 1:
+        return elementary.log(x)
+    return elementary.elevation_deg(x)
 
 
 def test_elementary_functions_agree_with_numpy():

@@ -22,7 +22,8 @@ def test_zenith_and_distance_agree_with_spa(seconds, lat, lon):
 
 @given(st.floats(-60, 60), st.floats(-50, 50), st.floats(-90, 90))
 def test_each_cell_has_the_sun_of_its_own_scan_time(lat, lon, seconds_per_degree):
-    cells, seconds = Cells.at(lat, lon), 1585742400
+    cells = Cells.at(lat, lon)
+    seconds = 1585742400
     view = View.of(cells, 0.0)
     time = pd.to_datetime([seconds + seconds_per_degree * view.north_deg.item()], unit="s", utc=True)
     cosine = cos_to_sun_when_scanned(

@@ -25,12 +25,18 @@ def cos(degrees):
 def test_clear_skies(zenith, linke, dni, diffuse, ghi):
     beam = linke_sky.beam_normal(cos(zenith), linke, 0, 1367)
     found = {name: model(cos(zenith), linke, 1367, beam) for name, model in models.CLEAR_SKIES.items() if model}
-    expected = [*(dni * cos(zenith) + np.array(diffuse)), ghi[0], ghi[0] * 0.81 / 0.7, ghi[1]]
+    dumortier, westerhellweg, esra = dni * cos(zenith) + np.array(diffuse)
+    bourges, kasten = ghi
+    expected = {
+        "dumortier": dumortier,
+        "westerhellweg": westerhellweg,
+        "esra": esra,
+        "bourges": bourges,
+        "perrin": bourges * 0.81 / 0.7,
+        "kasten": kasten,
+    }
     assert beam == pytest.approx(dni, abs=0.1)
-    assert found == pytest.approx(
-        dict(zip(("dumortier", "westerhellweg", "esra", "bourges", "perrin", "kasten"), expected, strict=True)),
-        abs=0.15,
-    )
+    assert found == pytest.approx(expected, abs=0.15)
 
 
 @pytest.mark.parametrize(("name", "counts", "power"), [("n1", 12.249, 1.15), ("n2", 12.993, 1), ("cano", 10, 1.15)])
@@ -71,7 +77,8 @@ def test_diffuse_fractions(name, expected):
 
 
 def test_erbs_and_suehrcke():
-    reference = pvlib.irradiance.erbs(ghi := np.linspace(10, 1100, 30), 30, 80)
+    ghi = np.linspace(10, 1100, 30)
+    reference = pvlib.irradiance.erbs(ghi, 30, 80)
     np.testing.assert_allclose(
         models.DIFFUSE_FRACTIONS["erbs"](reference["kt"], cos(30)), reference["dhi"] / ghi, atol=1e-4
     )

@@ -10,13 +10,26 @@ NAN = np.nan
 
 
 def resample(scans, instants, mu=0.5, rate=0.0, north=(0,)):
-    minutes, values = np.float32(list(scans)), np.float32(list(scans.values()))
+    """Return (instant, cell) values and flags, from scans of {minute: value} that are the same in every cell."""
+    minutes = np.float32(list(scans))
+    values = np.float32(list(scans.values()))
     values = np.repeat(values[:, None], len(north), axis=1)
     cos_zenith = np.full((len(instants), len(north)), np.reshape(mu, (-1, 1)), np.float32)
     rates = np.full(len(minutes), rate, np.float32)
     found, flags = np.empty((2, *cos_zenith.shape), np.int16)
-    places = (np.float32(north), np.float32(instants), cos_zenith)
-    to_instants(values[None], minutes, rates, *places, 0.087, 15, 90, found[None], flags)
+    to_instants(
+        values[None],
+        scan_minutes=minutes,
+        minutes_per_degree=rates,
+        north_deg=np.float32(north),
+        instant_minutes=np.float32(instants),
+        cos_zenith=cos_zenith,
+        min_cos_zenith=0.087,
+        slot_minutes=15,
+        max_gap_minutes=90,
+        result=found[None],
+        flags=flags,
+    )
     return unpack(found, 1e-3), flags
 
 
