@@ -14,7 +14,7 @@ from sunfield.atmosphere.tables import load_table
 from sunfield.grid import Grid
 from sunfield.physics import cloud, lookup
 from sunfield.physics.components import components
-from sunfield.physics.geometry import View, cos_to_sun, sun_directions
+from sunfield.physics.geometry import ViewGeometry, cos_to_sun, sun_directions
 from sunfield.physics.reflectivity import reflectivity
 
 #: One tile of 256 by 256 cells, by day, under a satellite at 0 degrees east.
@@ -48,7 +48,7 @@ class _Angles(NamedTuple):
 def with_kernels(images: np.ndarray, parameters: np.ndarray) -> np.ndarray:
     """Return GHI, DNI and DHI as (3, time, cell), from (time, cell) reflectances and the clear sky's parameters."""
     cells = GRID.cells(GRID.whole)
-    view = View.of(cells, SATELLITE_LON)
+    view = ViewGeometry.of(cells, SATELLITE_LON)
     suns = sun_directions(TIMES.as_unit("s").asi8)
 
     results = np.empty((3, *images.shape), np.float32)
@@ -97,7 +97,7 @@ def _angles_by_pvlib() -> _Angles:
     azimuth = solarposition.solar_azimuth_analytical(lat, hour_angle, declination, zenith)
     cos_zenith = np.cos(zenith)
 
-    cos_view = View.of(GRID.cells(GRID.whole), SATELLITE_LON).cos_zenith
+    cos_view = ViewGeometry.of(GRID.cells(GRID.whole), SATELLITE_LON).cos_zenith
     view_azimuth = np.pi + np.arctan2(np.tan(np.radians(lon_deg - SATELLITE_LON)), np.sin(lat))
     cos_phase = cos_zenith * cos_view + np.sin(zenith) * np.sqrt(1 - cos_view**2) * np.cos(azimuth - view_azimuth)
     return _Angles(zenith_rad=zenith, cos_zenith=cos_zenith, cos_view=cos_view, cos_phase=cos_phase)

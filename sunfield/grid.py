@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sunfield.cache import MemoryCache
-from sunfield.physics.geometry import Cells, View
+from sunfield.physics.geometry import Cells, ViewGeometry
 
 #: The length of a degree of latitude.
 KM_PER_DEGREE = 111.2
@@ -126,11 +126,11 @@ class Grid:
 
         return _recent_geometry.get((self, window), compute)
 
-    def view(self, window: Window, satellite_lon: float, satellite_lat: float = 0.0) -> View:
+    def view(self, window: Window, satellite_lon: float, satellite_lat: float = 0.0) -> ViewGeometry:
         """Return how a satellite sees the window's cells. It is cached, and must not be changed."""
 
-        def compute() -> View:
-            return View.of(self.cells(window), satellite_lon, satellite_lat)
+        def compute() -> ViewGeometry:
+            return ViewGeometry.of(self.cells(window), satellite_lon, satellite_lat)
 
         return _recent_geometry.get((self, window, satellite_lon, satellite_lat), compute)
 

@@ -12,7 +12,7 @@ from sunfield.atmosphere.fitting import spectrl2_bands
 from sunfield.atmosphere.particles import Values, share_beyond_aperture
 from sunfield.atmosphere.state import STANDARD_AIR
 from sunfield.atmosphere.tables import BAND_EDGES_NM
-from sunfield.physics.all_sky import ALBEDO, STEP_DEG, CloudTable
+from sunfield.physics.all_sky_table import ALBEDO, STEP_DEG, CloudTable
 from sunfield.physics.compiled import Floats
 
 #: The table's optical depths, at 0.64 µm.

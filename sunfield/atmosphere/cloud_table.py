@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from sunfield.atmosphere.tables import FOLDER
-from sunfield.physics.all_sky import CloudTable
+from sunfield.physics.all_sky_table import CloudTable
 
 FILE_NAME = "clouds.npz"
 

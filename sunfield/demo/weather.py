@@ -15,8 +15,8 @@ from scipy import ndimage
 from sunfield.atmosphere.cloud_table import load_cloud_table
 from sunfield.atmosphere.site import clear_sky_at, site_atmosphere
 from sunfield.grid import Grid
-from sunfield.physics.all_sky import STEP_DEG, Angles
-from sunfield.physics.geometry import Cells, View, cos_to_sun, sun_directions
+from sunfield.physics.all_sky_table import STEP_DEG, Angles
+from sunfield.physics.geometry import Cells, ViewGeometry, cos_to_sun, sun_directions
 
 Array = NDArray[np.float64]
 #: The patterns of land and cloud repeat after so many cells.
@@ -105,7 +105,7 @@ class Weather:
 
     def _angles_at_middle(self, sun: NDArray[np.float32]) -> Angles:
         middle = Cells.at(self.grid.lat.mean(), self.grid.lon.mean())
-        view = View.of(middle, _SATELLITE_LON_DEG)
+        view = ViewGeometry.of(middle, _SATELLITE_LON_DEG)
         cos_zenith = cos_to_sun(sun, middle.up)
         cos_phase = cos_to_sun(sun, view.direction)
         return Angles.of(cos_zenith, view.cos_zenith.clip(_MIN_COS_VIEW), cos_phase, _WAVELENGTH_UM)

@@ -11,7 +11,7 @@ from sunfield.forecast.motion import LAGS_MINUTES
 from sunfield.grid import Grid, Window
 from sunfield.imagery.scenes import Scan
 from sunfield.physics.compiled import Floats, Packed
-from sunfield.physics.geometry import View
+from sunfield.physics.geometry import ViewGeometry
 from sunfield.physics.packing import CLOUD_INDEX_STEP, unpack
 from sunfield.retrieval.clouds import CloudIndex
 from sunfield.retrieval.method import Method
@@ -77,7 +77,7 @@ def recent_scans(scans: Scans, grid: Grid, calendar: Calendar, day: date) -> Rec
 
 
 def _delay_minutes(scan: Scan, stamp_s: float, grid: Grid, slot_minutes: int) -> float:
-    north_deg = float(View.of(grid.outline(), scan.satellite_lon).north_deg.mean())
+    north_deg = float(ViewGeometry.of(grid.outline(), scan.satellite_lon).north_deg.mean())
     early_s = stamp_s - scan.unix_seconds - scan.seconds_per_degree * north_deg
     # A scan that is later than its stamp has no delay, as the retrieval interpolates it to the stamp.
     return float(np.clip(early_s / 60, 0, slot_minutes / 2))

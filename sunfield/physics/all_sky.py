@@ -1,7 +1,4 @@
-"""From how much a cloud brightens a cell to the light that it lets through, by a table from radiative transfer.
-
-The names of `all_sky_table`, which holds the table and reads it, can be imported from here too.
-"""
+"""From how much a cloud brightens a cell to the light that it lets through, by a table from radiative transfer."""
 
 from typing import NamedTuple
 
@@ -11,29 +8,13 @@ from sunfield.physics.all_sky_table import (
     ALBEDO,
     ICE,
     ORDINARY_DEPTH_NODE,
-    STEP_DEG,
     WATER,
     Angles,
     CloudTable,
-    cloud_reference,
-    opaque_reflectance,
     read_at_angles,
 )
 from sunfield.physics.compiled import Field, Floats, inlined, kernel
 from sunfield.physics.elementary import clip, lerp
-
-__all__ = [
-    "ALBEDO",
-    "ICE",
-    "STEP_DEG",
-    "WATER",
-    "Angles",
-    "CloudTable",
-    "Transmitted",
-    "cloud_reference",
-    "opaque_reflectance",
-    "transmitted",
-]
 
 #: Over snow a cloud hardly brightens the scene. It is taken to keep this share of its contrast over black ground.
 _LEAST_CONTRAST = np.float32(0.2)

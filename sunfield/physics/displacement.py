@@ -3,7 +3,7 @@
 Fields are (scan, row, column), with rows from south to north. They reach beyond the *tile* that is being filled.
 
 An offset leads from a cell to where the cloud that shades it appears. It has two parts. That of the *ray* is in cells
-for each km of the cloud's height above the ground. It changes slowly, so there is one for each run of `RUN` columns.
+for each km of the cloud's height above the ground. It changes slowly, so there is one for each run of `RUN_COLUMNS`.
 That of the *terrain* is in cells, and is the parallax of the ground's own altitude.
 
 tests/physics/test_displacement.py has each kernel's operation in plain NumPy and SciPy.
@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 
 from sunfield.physics.compiled import Field, Floats, formula, inlined, kernel
 from sunfield.physics.elementary import known_or, lerp
-from sunfield.physics.geometry import Cells, View, cos_to_sun, unit_vectors
+from sunfield.physics.geometry import Cells, ViewGeometry, cos_to_sun, unit_vectors
 
 #: So many columns share the offset of a ray.
-RUN = 32
+RUN_COLUMNS = 32
 #: At low sun shadows run further than the height is known well enough to follow.
 LONGEST_KM_PER_KM = 5.0
 #: The heights at which a ray looks for cloud. It finds tops within `_HALF_LAYER_KM`, so the layers overlap.
@@ -89,7 +89,7 @@ def parallax_km(lat: Field, lon: Field, satellite_lon: float, satellite_lat: flo
 
     Positions are in degrees. `lat` and `lon` broadcast, and the result has a value for each place, flattened.
     """
-    view = View.of(Cells.at(lat, lon), satellite_lon, satellite_lat)
+    view = ViewGeometry.of(Cells.at(lat, lon), satellite_lon, satellite_lat)
     axes = _local_axes(lat, lon)
     rise = np.maximum(view.cos_zenith, _MIN_COS_ZENITH)
     north_km = -(view.direction * axes.north).sum(axis=0) / rise
@@ -187,9 +187,9 @@ def _within(index: int, count: int) -> int:
 @inlined
 def _fill_from_runs(by_run: Floats, place_in_run: int, by_column: Floats) -> None:
     """Give each column the value of its run. The first column is `place_in_run` after the start of the first run."""
-    for run in range(place_in_run // RUN, (place_in_run + len(by_column) - 1) // RUN + 1):
-        start = run * RUN - place_in_run
-        target = by_column[max(start, 0) : start + RUN]
+    for run in range(place_in_run // RUN_COLUMNS, (place_in_run + len(by_column) - 1) // RUN_COLUMNS + 1):
+        start = run * RUN_COLUMNS - place_in_run
+        target = by_column[max(start, 0) : start + RUN_COLUMNS]
         value = by_run[run]
         for i in range(len(target)):
             target[i] = value

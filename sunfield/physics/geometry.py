@@ -57,7 +57,7 @@ class Cells:
 
 
 @dataclass(frozen=True)
-class View:
+class ViewGeometry:
     """How one satellite sees the cells."""
 
     #: The unit vector from each cell to the satellite, as (3, cell).
@@ -87,7 +87,7 @@ class View:
 
 def check_in_view(cells: Cells, longitude: float) -> None:
     """Raise a ValueError if a satellite at that longitude sees none of the cells within `MAX_VIEW_ZENITH_DEG`."""
-    if View.of(cells, longitude).cos_zenith.max() < np.cos(np.radians(MAX_VIEW_ZENITH_DEG)):
+    if ViewGeometry.of(cells, longitude).cos_zenith.max() < np.cos(np.radians(MAX_VIEW_ZENITH_DEG)):
         raise ValueError(
             f"a satellite at longitude {longitude:g} cannot see the grid; check the signs of the longitudes "
             "(west is negative), or let `sunfield init --lat --lon` choose one"

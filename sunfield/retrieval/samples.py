@@ -10,7 +10,7 @@ from sunfield.atmosphere.cloud_table import load_cloud_table
 from sunfield.cache import fingerprint
 from sunfield.imagery.scenes import THERMAL, VISIBLE
 from sunfield.physics import thick_cloud
-from sunfield.physics.all_sky import Angles, opaque_reflectance
+from sunfield.physics.all_sky_table import Angles, opaque_reflectance
 from sunfield.physics.compiled import Floats, Packed
 from sunfield.physics.packing import REFLECTANCE_STEP, TEMPERATURE_STEP_K, pack, unpack
 from sunfield.physics.reflectivity import air_reflectivity

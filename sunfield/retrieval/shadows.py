@@ -171,7 +171,7 @@ class Shadows:
     def _corner(self) -> tuple[int, int, int]:
         """Return the tile's first row and column in `wide`, and that column's place in its run."""
         rows, columns = self.tile.window.within(self.wide.window)
-        return rows.start, columns.start, self.tile.window.columns.start % displacement.RUN
+        return rows.start, columns.start, self.tile.window.columns.start % displacement.RUN_COLUMNS
 
     @property
     def _corrects_parallax(self) -> bool:
@@ -188,8 +188,8 @@ class Shadows:
     def _runs(self) -> _Runs:
         grid = self.tile.grid
         columns = self.tile.window.columns
-        runs = np.arange(columns.start // displacement.RUN, (columns.stop - 1) // displacement.RUN + 1)
-        middle_columns = np.minimum(runs * displacement.RUN + displacement.RUN // 2, grid.shape[1] - 1)
+        runs = np.arange(columns.start // displacement.RUN_COLUMNS, (columns.stop - 1) // displacement.RUN_COLUMNS + 1)
+        middle_columns = np.minimum(runs * displacement.RUN_COLUMNS + displacement.RUN_COLUMNS // 2, grid.shape[1] - 1)
         lon = grid.lon[middle_columns]
         lat = grid.centres(self.tile.window)[0][:, None]
 

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from sunfield.atmosphere.cloud_table import load_cloud_table
 from sunfield.grid import Grid, Window
 from sunfield.physics import all_sky, cloud, surfaces
-from sunfield.physics.all_sky import Angles, Transmitted
+from sunfield.physics.all_sky import Transmitted
+from sunfield.physics.all_sky_table import Angles, cloud_reference
 from sunfield.physics.compiled import Floats
-from sunfield.physics.geometry import Cells, View, cos_to_sun_when_scanned
+from sunfield.physics.geometry import Cells, ViewGeometry, cos_to_sun_when_scanned
 from sunfield.retrieval.calibration import Calibration
 from sunfield.retrieval.scans import Scans, SunlitScans
 from sunfield.retrieval.tile import TileDay
@@ -88,7 +89,7 @@ class Transmission:
 
         sunlit = self.sunlit
         angles = Angles.of(sunlit.cos_zenith, sunlit.cos_view, sunlit.cos_phase, sunlit.scan.wavelength_um)
-        return self._gain * all_sky.cloud_reference(load_cloud_table(), angles) - sunlit.air_reflectivity()
+        return self._gain * cloud_reference(load_cloud_table(), angles) - sunlit.air_reflectivity()
 
     def _read_table(self, brightening: Floats, cloud_free: Floats, ice_share: Floats) -> Transmitted:
         knots = _knots(self.tile.grid, self.tile.window)
@@ -109,7 +110,7 @@ class Transmission:
     def _angles_at(self, knots: _Knots) -> Angles:
         """Return the geometry as (scan, band, knot)."""
         scan = self.sunlit.scan
-        view = View.of(knots.cells, scan.satellite_lon, scan.satellite_lat)
+        view = ViewGeometry.of(knots.cells, scan.satellite_lon, scan.satellite_lat)
         sun = self.scans.sun[self.sunlit.rows]
         seconds_per_degree = self.scans.seconds_per_degree[self.sunlit.rows]
         cos_zenith = cos_to_sun_when_scanned(sun, seconds_per_degree, view.north_deg, knots.cells.up)

@@ -6,7 +6,8 @@ import pytest
 from sunfield.atmosphere.cloud_fitting import band_shares, band_transmittances
 from sunfield.atmosphere.cloud_table import load_cloud_table
 from sunfield.atmosphere.column import CLOUD_TYPES, CloudyColumn
-from sunfield.physics.all_sky import ICE, WATER, Angles, transmitted
+from sunfield.physics.all_sky import transmitted
+from sunfield.physics.all_sky_table import ICE, WATER, Angles
 
 
 def cos(degrees):

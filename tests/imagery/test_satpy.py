@@ -12,7 +12,7 @@ from satpy.readers.seviri_l1b_native_hdr import hrit_prologue
 
 from sunfield.errors import SunfieldError
 from sunfield.grid import Grid
-from sunfield.physics.geometry import View
+from sunfield.physics.geometry import ViewGeometry
 from tests.imagery.agency import best_shift, land, only_image, source
 
 SCAN = "2016-04-28 12:30"
@@ -57,7 +57,7 @@ def test_the_scan_has_line_times_and_the_actual_position(samples):
     # The radiometer takes three lines of 3 km at each turn, at 100 turns a minute, going north.
     assert scan.seconds_per_degree == pytest.approx(0.6 / np.degrees(9 / 35786), rel=0.01)
 
-    north_deg = View.of(NORTH_SEA.outline(), 9.5).north_deg.mean()
+    north_deg = ViewGeometry.of(NORTH_SEA.outline(), 9.5).north_deg.mean()
     seconds_past_the_half_hour = (scan.unix_seconds + north_deg * scan.seconds_per_degree) % 1800
     assert 175 < seconds_past_the_half_hour < 256
 

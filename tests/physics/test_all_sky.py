@@ -11,8 +11,8 @@ from scipy import stats
 from scipy.interpolate import RegularGridInterpolator, make_interp_spline
 
 from sunfield.atmosphere.cloud_table import load_cloud_table
-from sunfield.physics import all_sky
-from sunfield.physics.all_sky import ICE, WATER, Angles
+from sunfield.physics import all_sky, all_sky_table
+from sunfield.physics.all_sky_table import ICE, WATER, Angles
 
 TABLE = load_cloud_table()
 #: The position among the table's depths of a single cloud in a broken field.
@@ -189,7 +189,7 @@ def test_angles_are_counted_in_the_tables_steps_of_five_degrees():
 def test_opaque_cloud_is_the_tables_deepest_of_the_brighter_phase():
     angles = random_angles(np.random.default_rng(2), (3, 5))
 
-    found = all_sky.opaque_reflectance(TABLE, angles)
+    found = all_sky_table.opaque_reflectance(TABLE, angles)
 
     for place in np.ndindex(found.shape):
         deepest = table_reflectance(angles.sun[place], angles.satellite[place], angles.azimuth[place])[:, -1]
@@ -199,7 +199,7 @@ def test_opaque_cloud_is_the_tables_deepest_of_the_brighter_phase():
 def test_the_cloud_reference_makes_the_classical_index_right_for_a_depth_of_10():
     angles = random_angles(np.random.default_rng(3), (3, 5))
 
-    reference = all_sky.cloud_reference(TABLE, angles)
+    reference = all_sky_table.cloud_reference(TABLE, angles)
 
     for place in np.ndindex(reference.shape):
         reflectance = table_reflectance(angles.sun[place], angles.satellite[place], angles.azimuth[place])

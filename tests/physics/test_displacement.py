@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 from sunfield.physics import displacement
-from sunfield.physics.displacement import LAYERS_KM, RUN, Offsets
+from sunfield.physics.displacement import LAYERS_KM, RUN_COLUMNS, Offsets
 
 #: A field of (scan, row, column), and a tile inside it that spans three runs of columns.
 FIELD_SHAPE = (2, 14, 70)
@@ -43,7 +43,7 @@ def terrain(rng):
 def seen_at(rays, terrain, height_km):
     """Return the (scan, row, column) in the field at which each cell of the tile sees what is that high on its ray."""
     scan, row, column = np.indices(TILE_SHAPE)
-    run = (column + PLACE_IN_RUN) // RUN
+    run = (column + PLACE_IN_RUN) // RUN_COLUMNS
     north = rays.north[scan, row, run] * height_km + terrain.north
     east = rays.east[scan, row, run] * height_km + terrain.east
     return scan, TOP + row + north, LEFT + column + east

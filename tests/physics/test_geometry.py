@@ -5,7 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sunfield.physics.geometry import Cells, View, cos_to_sun, cos_to_sun_when_scanned, sun_directions, sun_distance_au
+from sunfield.physics.geometry import (
+    Cells,
+    ViewGeometry,
+    cos_to_sun,
+    cos_to_sun_when_scanned,
+    sun_directions,
+    sun_distance_au,
+)
 
 
 def degrees(cosine):
@@ -24,7 +31,7 @@ def test_zenith_and_distance_agree_with_spa(seconds, lat, lon):
 def test_each_cell_has_the_sun_of_its_own_scan_time(lat, lon, seconds_per_degree):
     cells = Cells.at(lat, lon)
     seconds = 1585742400
-    view = View.of(cells, 0.0)
+    view = ViewGeometry.of(cells, 0.0)
     time = pd.to_datetime([seconds + seconds_per_degree * view.north_deg.item()], unit="s", utc=True)
     cosine = cos_to_sun_when_scanned(
         sun_directions(seconds), np.float32([seconds_per_degree]), view.north_deg, cells.up
@@ -38,10 +45,14 @@ def test_each_cell_has_the_sun_of_its_own_scan_time(lat, lon, seconds_per_degree
 def test_view_zenith_on_the_equator_follows_from_the_triangle(apart_deg):
     apart = np.radians(apart_deg)
     expected = np.degrees(np.arctan2(np.sin(apart), np.cos(apart) - 6378.137 / 42164.16))
-    assert degrees(View.of(Cells.at(0, -75 + apart_deg), -75).cos_zenith).item() == pytest.approx(expected, abs=0.03)
+    assert degrees(ViewGeometry.of(Cells.at(0, -75 + apart_deg), -75).cos_zenith).item() == pytest.approx(
+        expected, abs=0.03
+    )
 
 
 def test_the_sun_stands_behind_the_satellite_at_an_equinox_noon():
     # At 12:07 UTC on 20 March 2024 the sun is over 0 N, 0 E; from 45 N the satellite appears 6.8 degrees lower.
     sun = sun_directions(pd.Timestamp("2024-03-20 12:07Z").timestamp())
-    assert degrees(cos_to_sun(sun, View.of(Cells.at(45, 0), 0).direction)).item() == pytest.approx(6.95, abs=0.1)
+    assert degrees(cos_to_sun(sun, ViewGeometry.of(Cells.at(45, 0), 0).direction)).item() == pytest.approx(
+        6.95, abs=0.1
+    )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sunfield.grid import Grid
-from sunfield.physics.geometry import View
+from sunfield.physics.geometry import ViewGeometry
 
 #: The height of a geostationary orbit above the equator.
 NOMINAL_HEIGHT_M = 35_786_000
@@ -68,7 +68,7 @@ def strips_needed(grid: Grid, satellite_lon: float, half_height_deg: float, stri
     def strips_from_south(angle_deg: float) -> float:
         return (float(angle_deg) + half_height_deg) / (2 * half_height_deg) * strips
 
-    view = View.of(grid.outline(_OUTLINE_POINTS), satellite_lon)
+    view = ViewGeometry.of(grid.outline(_OUTLINE_POINTS), satellite_lon)
     north_deg = view.north_deg
     if view.cos_zenith.max() > 0:
         north_deg = north_deg[view.cos_zenith > 0]

@@ -8,7 +8,7 @@ import numpy as np
 from sunfield.errors import SunfieldError
 from sunfield.grid import Grid
 from sunfield.imagery.agency.disc import scan_angles
-from sunfield.physics.geometry import MAX_VIEW_ZENITH_DEG, View
+from sunfield.physics.geometry import MAX_VIEW_ZENITH_DEG, ViewGeometry
 
 GOES_LONGITUDES = {"east": -75.2, "west": -137.2}
 HIMAWARI_LONGITUDE = 140.7
@@ -103,7 +103,7 @@ def best_satellite(grid: Grid) -> Satellite:
 
 
 def _worst_view_zenith_deg(grid: Grid, satellite: Satellite) -> float:
-    view = View.of(grid.outline(), satellite.longitude)
+    view = ViewGeometry.of(grid.outline(), satellite.longitude)
     return float(np.degrees(np.arccos(view.cos_zenith.min())))
 
 

@@ -11,7 +11,7 @@ from sunfield.imagery.agency.disc import NOMINAL_HEIGHT_M
 from sunfield.imagery.geolocation import Axes
 from sunfield.imagery.scenes import Scan
 from sunfield.physics.compiled import Floats
-from sunfield.physics.geometry import View, cos_to_sun_when_scanned, sun_directions, sun_distance_au
+from sunfield.physics.geometry import ViewGeometry, cos_to_sun_when_scanned, sun_directions, sun_distance_au
 
 _SCANNING_NORTHWARDS = {"seviri", "fci", "mviri"}
 _WITHOUT_SUN_DISTANCE = {"ahi", "ami"}
@@ -101,6 +101,6 @@ def _cos_zenith_when_scanned(scan: Scan, grid: Grid) -> Floats:
     cells = grid.cells(grid.whole)
     sun = sun_directions(scan.unix_seconds)
     seconds_per_degree = np.array([scan.seconds_per_degree], np.float32)
-    north_deg = View.of(cells, scan.satellite_lon).north_deg
+    north_deg = ViewGeometry.of(cells, scan.satellite_lon).north_deg
     (cos_zenith,) = cos_to_sun_when_scanned(sun, seconds_per_degree, north_deg, cells.up)
     return cos_zenith
