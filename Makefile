@@ -32,6 +32,7 @@ stack: $(READY)
 	$(BIN)/python -m infra.stack
 
 accuracy: $(READY)
+	$(BIN)/python -m benchmarks.aerosol
 	$(BIN)/python -m benchmarks.forecasts
 	$(BIN)/python -m benchmarks.nowcasts
 	$(BIN)/python -m benchmarks.accuracy

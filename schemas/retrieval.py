@@ -28,7 +28,7 @@ class AtmosphereConfig(Section, AtmosphereConstants):
         """Return where the atmosphere comes from, for the products' attributes."""
         origins = []
         if self.cams:
-            origins.append("CAMS")
+            origins.append("CAMS, with its aerosol scaled to AERONET")
         if self.path:
             origins.append(f"files ({self.path.name})")
         origins += [f"{name} = {value:g}" for name, value in self.constants.items()]

@@ -6,7 +6,7 @@ interpolated, so that the clear sky has no steps.
 
 import calendar
 import functools
-from datetime import date, timedelta
+from datetime import date
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -17,8 +17,6 @@ from numpy.typing import NDArray
 from sunfield.grid import Grid, Window
 from sunfield.physics.compiled import Floats
 
-#: The map's months jump about, as few stations made it. Smoothing takes the mean of the days this far away.
-SMOOTHING_DAYS = (-30, 0, 30)
 _PIXELS_PER_DEGREE = 12
 _MAP_ROWS = 180 * _PIXELS_PER_DEGREE
 _MAP_COLUMNS = 360 * _PIXELS_PER_DEGREE
@@ -48,14 +46,9 @@ def is_sea(grid: Grid, window: Window) -> NDArray[np.bool_]:
     return sea_share > 0.5
 
 
-def linke_turbidity(grid: Grid, window: Window, day: date, smooth: bool = False) -> Floats:
-    """Return the Linke turbidity of the window's cells, flattened, interpolated between the middles of the months.
-
-    With `smooth`, it is the mean of the days that are `SMOOTHING_DAYS` away.
-    """
-    shifts_days = SMOOTHING_DAYS if smooth else (0,)
-    weights = np.mean([_month_weights(day + timedelta(days=shift)) for shift in shifts_days], axis=0)
-
+def linke_turbidity(grid: Grid, window: Window, day: date) -> Floats:
+    """Return the Linke turbidity of the window's cells, flattened, interpolated between the middles of the months."""
+    weights = _month_weights(day)
     codes = _world_map("LinkeTurbidities.h5", "LinkeTurbidity", grid, window)
     pixels = np.zeros(codes.shape[:2])
     for month in np.flatnonzero(weights):

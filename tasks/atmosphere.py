@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from datetime import date
 
+from sunfield.atmosphere.cams_bias import corrected_cams
 from sunfield.atmosphere.fields import AtmosphereInputs
 from sunfield.days import days_by_reason, days_text
 from sunfield.engine.account import Learned
@@ -32,7 +33,7 @@ def _read_atmosphere(run: Run, days: Sequence[date]) -> Atmospheres:
         """Return the day's atmosphere, and why it has no fields, should that be so."""
         try:
             if run.cams:
-                found = AtmosphereInputs(tuple(run.cams.on(day, run.domain.until)), constants)
+                found = corrected_cams(run.cams.on(day, run.domain.until), constants)
             else:
                 found = run.domain.atmosphere_from_files(day)
         except DownloadError as error:

@@ -4,6 +4,7 @@ import functools
 from datetime import datetime
 
 from schemas.forecast import FORECAST
+from sunfield.atmosphere.cams_bias import corrected_cams
 from sunfield.atmosphere.fields import AtmosphereInputs
 from sunfield.engine.account import Learned
 from sunfield.forecast import afsol
@@ -45,6 +46,8 @@ def aerosol_forecast(run: Run, init: datetime) -> StepResult[AtmosphereInputs]:
     except DownloadError as error:
         cause = str(error).rstrip(".")
     else:
+        if fields and settings.cams:
+            return StepResult(corrected_cams(fields, settings.constants))
         if fields:
             return StepResult(AtmosphereInputs(tuple(fields), settings.constants))
         cause = "it has nothing for that time"

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from sunfield.atmosphere.fields import AtmosphereField, joined_by_quantity
+from sunfield.atmosphere.fields import CAMS_REANALYSIS, AtmosphereField, joined_by_quantity
 from sunfield.atmosphere.gridded import fields_over, open_gridded
 from sunfield.atmosphere.jobs import Jobs
 from sunfield.grid import Grid
@@ -69,7 +69,7 @@ class CamsPeriod:
     def origin(self) -> str:
         if self.run:
             return f"CAMS forecast of {self.run:%Y-%m-%d %H} UTC"
-        return "CAMS reanalysis"
+        return CAMS_REANALYSIS
 
 
 def midnight_run(moment: datetime) -> datetime:

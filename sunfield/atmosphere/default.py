@@ -1,9 +1,14 @@
 """The atmosphere where nothing is known about it."""
 
-import numpy as np
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
-from sunfield.angles import wrapped
-from sunfield.atmosphere.state import SCALE_HEIGHTS_M, SEA_LEVEL_PA, Atmosphere, pressure_pa
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sunfield.atmosphere.aerosol_maps import load_aerosol_maps
+from sunfield.atmosphere.state import SCALE_HEIGHTS_M, STANDARD_AIR, Atmosphere, pressure_pa
 from sunfield.physics.compiled import Field
 
 #: Rounded zonal means at sea level: latitude, and the yearly mean and swing of the water column in cm.
@@ -12,72 +17,71 @@ _ZONAL_WATER = np.array([
     (15, 3.6, 1.0), (30, 2.4, 1.1), (45, 1.8, 0.9), (60, 1.25, 0.85), (75, 0.7, 0.55),
 ])  # fmt: skip
 _WETTEST_DAY_IN_THE_NORTH = 208
-#: At sea level: the aerosol of clean continental air, and the least that is taken from the map.
-_BACKGROUND_AOD550 = 0.10
-_MIN_AOD550 = 0.03
+#: A month's aerosol depths follow a gamma distribution of this shape, whose mean is a fifth above its median.
+_GAMMA_SHAPE = 2
+_MEAN_OVER_MEDIAN = 1.19
+#: A day's DNI falls about as exp(-this * aod550).
+_DAILY_EXTINCTION = 1.4
 
 
-def default_atmosphere(
-    lat: Field, lon: Field, altitude_m: Field, day_of_year: Field, year: Field, linke: Field
-) -> Atmosphere:
-    """Estimate the atmosphere from the place, the date and a map of turbidity.
+def default_atmosphere(day_of_year: ArrayLike, lat: ArrayLike, lon: ArrayLike, altitude_m: Field) -> Atmosphere:
+    """Estimate the atmosphere from the place and the season.
 
-    Water follows from latitude, season and altitude. Aerosol is what that leaves of the map's turbidity.
-
-    The map shows the air of the 1990s. Where sulphur emissions have since collapsed, north of 35°N from America to the
-    Urals, it gets half the weight from 2010 on, and a clean continental background the other half.
+    The aerosol is that of the monthly climatology from CAMS and AERONET. Water follows from latitude and season. Both
+    thin out with altitude.
 
     Parameters
     ----------
-    lat, lon : numeric
-        Degrees north and east. All arguments broadcast.
-    altitude_m : numeric
+    day_of_year : number or array, (day,)
+        1 January is day 1.
+    lat, lon : number or array, (lat,) and (lon,)
+        The axes of a lattice, in degrees north and east.
+    altitude_m : number or array, (lat, lon)
         Height of the ground above sea level.
-    day_of_year, year : numeric
-        The date, with 1 January as day 1.
-    linke : numeric
-        The Linke turbidity of pvlib's map.
 
     Returns
     -------
     Atmosphere
-        With `aod550`, `water_cm` and `pressure_pa` at the ground. The rest have their defaults.
-
-    References
-    ----------
-    Ineichen (2008), Solar Energy 82, 1095.
+        With the aerosol, water and pressure at the ground, as (day, lat, lon). Ozone and albedo have their defaults.
     """
-    water_cm = _sea_level_water_cm(lat, day_of_year) * np.exp(-altitude_m / SCALE_HEIGHTS_M["water_cm"])
-    pressure = pressure_pa(altitude_m)
+    maps = load_aerosol_maps()
+    log_median = maps.log_median_aod550.at(day_of_year, lat, lon) - altitude_m / SCALE_HEIGHTS_M["aod550"]
+    sea_level_water_cm = _sea_level_water_cm(np.reshape(lat, (-1, 1)), np.reshape(day_of_year, (-1, 1, 1)))
+    water_cm = sea_level_water_cm * np.exp(-altitude_m / SCALE_HEIGHTS_M["water_cm"])
+    return Atmosphere(
+        aod550=effective_aod550(np.exp(log_median)),
+        angstrom_alpha=maps.angstrom_alpha.at(day_of_year, lat, lon),
+        scattering_albedo=maps.scattering_albedo.at(day_of_year, lat, lon),
+        water_cm=np.broadcast_to(water_cm, log_median.shape),
+        pressure_pa=np.broadcast_to(pressure_pa(altitude_m), log_median.shape),
+    )
 
-    aerosol_above_ground = np.exp(-altitude_m / SCALE_HEIGHTS_M["aod550"])
-    mapped = np.maximum(_aod550_from_linke(linke, water_cm, pressure), _MIN_AOD550 * aerosol_above_ground)
-    background = _BACKGROUND_AOD550 * aerosol_above_ground
-    aod550 = mapped + _background_weight(lat, lon, year) * (background - mapped)
-    return Atmosphere(aod550=aod550, water_cm=water_cm, pressure_pa=pressure)
+
+def effective_aod550(median: Field) -> Field:
+    """Return the one depth that lets through as much of the beam, over a month, as the varying depths with a median.
+
+    Hazy days lift the mean above the median, but each further bit of haze takes less light. For a gamma distribution
+    of shape n, the mean of exp(-k depth) is (1 + k mean / n) ** -n. The result is 1.17 times the median in clean air,
+    and equals it near 0.5.
+    """
+    scale = _GAMMA_SHAPE / _DAILY_EXTINCTION
+    return scale * np.log1p(_MEAN_OVER_MEDIAN * median / scale)
+
+
+def with_given_values(atmosphere: Atmosphere, given: Mapping[str, Any]) -> Atmosphere:
+    """Lay the numbers that a user has given over an atmosphere, wherever they are not NaN.
+
+    A depth alone is more or less of the place's own aerosol. A depth with an exponent describes an aerosol of its own,
+    which has the standard scattering albedo unless that is given too.
+    """
+    if "aod550" in given and "angstrom_alpha" in given:
+        is_described = np.isfinite(given["aod550"]) & np.isfinite(given["angstrom_alpha"])
+        albedo = np.where(is_described, STANDARD_AIR.scattering_albedo, atmosphere.scattering_albedo)
+        atmosphere = replace(atmosphere, scattering_albedo=albedo)
+    return atmosphere.overlaid(dict(given))
 
 
 def _sea_level_water_cm(lat: Field, day_of_year: Field) -> Field:
     zones_lat, means_cm, swings_cm = _ZONAL_WATER.T
     season = np.cos(2 * np.pi * (day_of_year - _WETTEST_DAY_IN_THE_NORTH) / 365.25) * np.sign(lat)
     return np.interp(lat, zones_lat, means_cm) + np.interp(lat, zones_lat, swings_cm) * season
-
-
-def _background_weight(lat: Field, lon: Field, year: Field) -> Field:
-    """Return the weight of clean air against the map. It changes gradually, so that the clear sky has no steps."""
-    in_the_north = np.interp(lat, [30, 36], [0, 1])
-    west_of_the_urals = np.interp(wrapped(lon), [50, 65], [1, 0])
-    since_the_map = np.interp(year, [1995, 2010], [0, 0.5])
-    return in_the_north * west_of_the_urals * since_the_map
-
-
-def _aod550_from_linke(linke: Field, water_cm: Field, pressure: Field) -> Field:
-    """Solve Ineichen's (2008) formula for the aerosol.
-
-    With x as the pressure at sea level over that at the ground, it is::
-
-        linke = 3.91 exp(0.689 x) aod550 + 0.376 ln(water_cm) + 2 + 0.54 x - 0.5 x**2 + 0.16 x**3
-    """
-    x = SEA_LEVEL_PA / pressure
-    without_aerosol = 2 + x * (0.54 + x * (-0.5 + 0.16 * x)) + 0.376 * np.log(water_cm)
-    return (linke - without_aerosol) / (3.91 * np.exp(0.689 * x))

@@ -1,7 +1,7 @@
 """What is known of the air over a domain on one day."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ Values = NDArray[np.float64]
 _DECIMALS = 5
 #: The quantities that a file or CAMS can give.
 _SOURCED_QUANTITIES = ("aod550", "angstrom_alpha", "water_cm", "ozone_du")
+#: The origin of fields from EAC4.
+CAMS_REANALYSIS = "CAMS reanalysis"
 
 
 @dataclass(frozen=True)
@@ -115,6 +117,8 @@ class AtmosphereInputs:
 
     fields: tuple[AtmosphereField, ...] = ()
     constants: Mapping[str, float] = field(default_factory=dict)
+    #: Whether the field of aerosol depth is CAMS's, brought to AERONET's level.
+    is_corrected: bool = False
 
     def at(self, unix_seconds: float, lat: Values, lon: Values, altitude_m: Any) -> dict[str, Any]:
         """Return the known quantities by name, at one time and on the ground of a (lat, lon) lattice."""
@@ -127,7 +131,7 @@ class AtmosphereInputs:
     def rounded(self) -> "AtmosphereInputs":
         """Return the inputs as they would be read back from the store."""
         fields = tuple(AtmosphereField.from_record(each.as_record()) for each in self.fields)
-        return AtmosphereInputs(fields, self.constants)
+        return replace(self, fields=fields)
 
     def digest(self) -> str:
         """Return a fingerprint of the fields, or an empty text if there are none."""
@@ -142,4 +146,11 @@ class AtmosphereInputs:
             origins[each.name] = each.origin
         for name, value in self.constants.items():
             origins[name] = f"constant {value:g}"
+
+        if origins["aod550"] == "default":
+            origins["aerosol"] = "climatology of CAMS and AERONET"
+        elif self.is_corrected and "aod550" not in self.constants:
+            origins["aerosol"] = "CAMS, scaled to AERONET"
+        else:
+            origins["aerosol"] = "as given"
         return origins

@@ -8,10 +8,9 @@ import pandas as pd
 import pvlib
 
 from sunfield.angles import wrapped
-from sunfield.atmosphere.default import default_atmosphere
+from sunfield.atmosphere.default import default_atmosphere, with_given_values
 from sunfield.atmosphere.state import Atmosphere
 from sunfield.atmosphere.tables import load_table
-from sunfield.climatology import SMOOTHING_DAYS
 from sunfield.physics import lookup
 from sunfield.sun import Values, sun_position, unix_seconds
 
@@ -38,23 +37,9 @@ def site_atmosphere(
     """
     if altitude_m is None:
         altitude_m = pvlib.location.lookup_altitude(latitude, wrapped(longitude))
-    default = default_atmosphere(
-        latitude,
-        longitude,
-        altitude_m,
-        day_of_year=times.day_of_year.values,
-        year=times.year.values,
-        linke=_smoothed_linke_turbidity(times, latitude, wrapped(longitude)),
-    )
-    return default.overlaid(dict(known or {}))
-
-
-def _smoothed_linke_turbidity(times: pd.DatetimeIndex, latitude: float, longitude: float) -> Values:
-    day_of_time, days = pd.factorize(times.normalize())
-    shifted = []
-    for shift_days in SMOOTHING_DAYS:
-        shifted.append(pvlib.clearsky.lookup_linke_turbidity(days + pd.Timedelta(days=shift_days), latitude, longitude))
-    return np.mean(shifted, axis=0)[day_of_time]
+    day_of_time, days = pd.factorize(times.day_of_year.values)
+    by_day = default_atmosphere(days, latitude, longitude, altitude_m)
+    return with_given_values(by_day.indexed((day_of_time, 0, 0)), known or {})
 
 
 def clear_sky_bands(

@@ -57,6 +57,10 @@ class Atmosphere:
         changes = {name: np.where(np.isnan(values), getattr(self, name), values) for name, values in known.items()}
         return replace(self, **changes)
 
+    def indexed(self, index: Any) -> "Atmosphere":
+        """Return a copy with each array indexed alike. Single numbers stay as they are."""
+        return replace(self, **{name: values[index] for name, values in vars(self).items() if np.ndim(values)})
+
 
 #: For what depends little on the air, such as the colour of clouds.
 STANDARD_AIR = Atmosphere(aod550=0.15, water_cm=1.5, pressure_pa=SEA_LEVEL_PA)

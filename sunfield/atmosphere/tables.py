@@ -1,6 +1,7 @@
 """The clear-sky tables that ship with Sunfield. `sunfield tables` makes them again."""
 
 import functools
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,8 @@ BAND_EDGES_NM = np.array([
 ])  # fmt: skip
 #: The parameters are nearly linear in the logarithm of a quantity plus this.
 _LOG_OFFSETS = {"aod550": 0.15, "water_cm": 0.02}
+#: From so many places on, it pays to interpolate the whole table along an axis first.
+_MANY_PLACES = 4000
 
 
 @dataclass(frozen=True)
@@ -45,23 +48,25 @@ class ClearSkyTable:
 
         The places are those of the atmosphere's arrays, broadcast together and flattened.
         """
-        given = [np.atleast_1d(getattr(atmosphere, name)) for name in self.axes]
-        quantities = np.broadcast_arrays(*given)
-        positions = np.empty((len(self.axes), quantities[0].size), np.float32)
-        for axis, name in enumerate(self.axes):
-            positions[axis] = self._positions(name, quantities[axis])
+        shape = np.broadcast_shapes(*(np.shape(getattr(atmosphere, name)) for name in self.axes))
 
-        *node_counts, band_count, parameter_count = self.parameters.shape
-        by_node = self.parameters.reshape(-1, band_count * parameter_count)
-        return interpolate(by_node, np.array(node_counts), positions).reshape(band_count, parameter_count, -1)
+        # Each axis doubles the work for a place, so a quantity that is one number is interpolated once for all.
+        parameters = self.parameters
+        varying: list[np.ndarray] = []
+        for axis, name in reversed(list(enumerate(self.axes))):
+            positions = self._positions(name, getattr(atmosphere, name))
+            if positions.size == 1 and math.prod(shape) >= _MANY_PLACES:
+                parameters = _interpolate_axis(parameters, axis, positions.item())
+            else:
+                varying.insert(0, np.broadcast_to(positions, shape).ravel())
 
-    def _positions(self, name: str, quantity: np.ndarray) -> np.ndarray:
-        """Return fractional positions among an axis' nodes: a single one, if the quantity is one number broadcast."""
-        is_one_number = not any(quantity.strides)
-        values = quantity.ravel()
-        if is_one_number:
-            values = values[:1]
+        *node_counts, band_count, parameter_count = parameters.shape
+        by_node = np.ascontiguousarray(parameters).reshape(-1, band_count * parameter_count)
+        by_axis = np.array(varying, np.float32).reshape(len(varying), math.prod(shape))
+        return interpolate(by_node, np.array(node_counts, np.int64), by_axis).reshape(band_count, parameter_count, -1)
 
+    def _positions(self, name: str, values: np.ndarray) -> np.ndarray:
+        """Return fractional positions among an axis' nodes."""
         nodes = self.axes[name]
         if name in _LOG_OFFSETS:
             values = np.log(np.maximum(values, 0) + _LOG_OFFSETS[name])
@@ -71,6 +76,16 @@ class ClearSkyTable:
     def save(self, path: Path) -> None:
         arrays: dict[str, Any] = {"parameters": self.parameters, "normal_w_m2": self.normal_w_m2, **self.axes}
         np.savez_compressed(path, **arrays)
+
+
+def _interpolate_axis(parameters: Floats, axis: int, position: float) -> Floats:
+    """Return the parameters at one fractional position on an axis, without that axis."""
+    by_node = np.moveaxis(parameters, axis, 0)
+    below, share = divmod(position, 1)
+    lower = by_node[int(below)]
+    if not share:
+        return lower
+    return lower + np.float32(share) * (by_node[int(below) + 1] - lower)
 
 
 @functools.cache

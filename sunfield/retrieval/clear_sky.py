@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sunfield import climatology
-from sunfield.atmosphere.default import default_atmosphere
+from sunfield.atmosphere.default import default_atmosphere, with_given_values
 from sunfield.atmosphere.fields import AtmosphereInputs
 from sunfield.atmosphere.state import Atmosphere
 from sunfield.atmosphere.tables import load_table
@@ -54,11 +54,11 @@ def atmosphere_over(tile: TileDay, known: AtmosphereInputs) -> Callable[[float],
     """Return a function of Unix time that gives the (row, column) atmosphere: what is known, and else the default."""
     lat, lon = tile.grid.centres(tile.window)
     altitude_m = tile.altitude_m.reshape(tile.window.shape)
-    linke = climatology.linke_turbidity(tile.grid, tile.window, tile.day, smooth=True).reshape(tile.window.shape)
-    default = default_atmosphere(lat[:, None], lon, altitude_m, tile.day_of_year, tile.day.year, linke)
+    default = default_atmosphere(tile.day_of_year, lat, lon, altitude_m).indexed(0)
 
     def atmosphere_at(unix_seconds: float) -> Atmosphere:
-        return default.overlaid(known.at(unix_seconds, lat, lon, altitude_m))
+        sourced = default.overlaid(known.at(unix_seconds, lat, lon, altitude_m))
+        return with_given_values(sourced, known.constants)
 
     return atmosphere_at
 

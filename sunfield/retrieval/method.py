@@ -8,7 +8,7 @@ import numpy as np
 from sunfield.days import days_between
 
 #: Raise this whenever a change alters results: days published before it are then computed again.
-METHOD_REVISION = 3
+METHOD_REVISION = 4
 
 
 @dataclass(frozen=True)

@@ -131,6 +131,7 @@ def test_cams_is_downloaded_recorded_and_made_up_for(tmp_path, monkeypatch):
     assert open_product(tmp_path / "store").attrs["atmosphere"].startswith("CAMS")
     assert not any(KEY.encode() in data for data in contents(tmp_path / "store").values())
 
-    write_config(tmp_path, "[atmosphere]\naod550 = 0.8\nangstrom_alpha = 1\nwater_cm = 1.5")
+    # CAMS's usual depth there is 0.23, for AERONET's 0.09 to 0.1 in central France. The rest of its 0.8 is kept.
+    write_config(tmp_path, "[atmosphere]\naod550 = 0.67\nangstrom_alpha = 1\nwater_cm = 1.5")
     daily(config, day(0))
     assert mean_clear_dni() == pytest.approx(hazy, rel=0.02)

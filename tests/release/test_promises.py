@@ -88,7 +88,9 @@ def test_the_store_is_carried_on_without_its_source_files(release, store, tmp_pa
     for product in ("slots", "hourly", "daily", "monthly"):
         ours, theirs = sunfield.open_product(store, product), xr.open_zarr(tmp_path / f"carried-on/{product}.zarr")
         xr.testing.assert_equal(ours.ghi.isnull(), theirs.ghi.isnull())
-        assert_within_a_packing_step(ours[["ghi_clear", "dni_clear"]], theirs[["ghi_clear", "dni_clear"]])
+        for name in ("ghi_clear", "dni_clear"):
+            xr.testing.assert_equal(ours[name].isnull(), theirs[name].isnull())
+            xr.testing.assert_equal(ours[name] == 0, theirs[name] == 0)
         if not is_stale:
             assert_within_a_packing_step(ours, theirs)
 

@@ -1,0 +1,1 @@
+"""The making of the aerosol climatology that ships with the package."""
