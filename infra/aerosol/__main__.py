@@ -13,12 +13,15 @@ from infra.aerosol import model
 from infra.aerosol.sources import ALBEDO_RANGE, read_aeronet_months, read_cams
 from sunfield.atmosphere.aerosol_maps import FILE, AerosolMaps, MonthlyMap
 
+#: CAMS has almost no aerosol in the polar winter. At sea level, the cleanest sites have about this.
+_LEAST_AOD550 = 0.02
+
 
 def build(folder: Path) -> AerosolMaps:
     """Fit the maps. The steps in which they are kept are far below their errors."""
     cams = read_cams(folder)
     rows = read_aeronet_months(folder)
-    log_depth = model.fit_log_depth(cams, rows).world()
+    log_depth = model.fit_log_depth(cams, rows).world().clip(np.log(_LEAST_AOD550))
     angstrom_alpha = model.fit_angstrom_alpha(cams, rows).world()
     scattering_albedo = model.fit_scattering_albedo(cams, rows).world().clip(*ALBEDO_RANGE)
 

@@ -21,8 +21,6 @@ BAND_EDGES_NM = np.array([
 ])  # fmt: skip
 #: The parameters are nearly linear in the logarithm of a quantity plus this.
 _LOG_OFFSETS = {"aod550": 0.15, "water_cm": 0.02}
-#: From so many places on, it pays to interpolate the whole table along an axis first.
-_MANY_PLACES = 4000
 
 
 @dataclass(frozen=True)
@@ -55,8 +53,8 @@ class ClearSkyTable:
         varying: list[np.ndarray] = []
         for axis, name in reversed(list(enumerate(self.axes))):
             positions = self._positions(name, getattr(atmosphere, name))
-            if positions.size == 1 and math.prod(shape) >= _MANY_PLACES:
-                parameters = _interpolate_axis(parameters, axis, positions.item())
+            if np.ndim(positions) == 0:
+                parameters = _interpolate_axis(parameters, axis, float(positions))
             else:
                 varying.insert(0, np.broadcast_to(positions, shape).ravel())
 

@@ -37,7 +37,7 @@ def interpolate(table: Floats, nodes: NDArray[np.int64], positions: Floats) -> F
     Parameters
     ----------
     table : the values, as (node, value), with the nodes of all axes flattened in C order. The number of values must be
-        a multiple of `TERMS`.
+        a multiple of twice `TERMS`.
     nodes : the number of nodes on each axis.
     positions : fractional positions from 0 to an axis's last node, as (axis, place). None may be NaN.
 
@@ -48,7 +48,7 @@ def interpolate(table: Floats, nodes: NDArray[np.int64], positions: Floats) -> F
     result = np.empty((table.shape[1], positions.shape[1]), np.float32)
     strides = len(table) // np.cumprod(nodes)
 
-    # The corners of the box round one place: their rows in the table, and their weights.
+    # The corners of the box round one place: their rows in the table after the lowest's, and their weights.
     rows = np.empty(2 ** len(nodes), np.int64)
     weights = np.empty(2 ** len(nodes), np.float32)
 
@@ -56,34 +56,38 @@ def interpolate(table: Floats, nodes: NDArray[np.int64], positions: Floats) -> F
         corners = 1
         rows[0] = 0
         weights[0] = 1.0
+        lowest_row = 0
 
         # Each axis doubles the corners, unless the place lies on one of its nodes.
         for axis in range(len(nodes)):
             stride = strides[axis]
             below = int(positions[axis, place])
             share = positions[axis, place] - np.float32(below)
-            for corner in range(corners):
-                rows[corner] += below * stride
-                if share > 0.0:
-                    rows[corners + corner] = rows[corner] + stride
-                    weights[corners + corner] = weights[corner] * share
+            lowest_row += below * stride
+            if share > 0.0:
+                for corner in range(corners):
+                    opposite = np.uint64(corners + corner)
+                    rows[opposite] = rows[corner] + stride
+                    weights[opposite] = weights[corner] * share
                     weights[corner] *= 1.0 - share
-            corners *= 2 if share > 0.0 else 1  # with an `if` the kernel takes up to 15 % longer
+                corners *= 2
 
-        # One cubic at a time, so that its four sums stay in registers.
-        for first in range(0, table.shape[1], TERMS):
-            constant = linear = square = cube = 0.0
+        # The beam's cubic and the global one are summed in one pass, so that their eight sums stay in registers.
+        for first in range(0, table.shape[1], 2 * TERMS):
+            b0 = b1 = b2 = b3 = g0 = g1 = g2 = g3 = 0.0
             for corner in range(corners):
                 weight = weights[corner]
-                terms = table[np.uint64(rows[corner]), np.uint64(first) :]
-                constant += weight * terms[0]
-                linear += weight * terms[1]
-                square += weight * terms[2]
-                cube += weight * terms[3]
-            result[first, place] = constant
-            result[first + 1, place] = linear
-            result[first + 2, place] = square
-            result[first + 3, place] = cube
+                terms = table[np.uint64(lowest_row + rows[corner]), np.uint64(first) :]
+                b0 += weight * terms[0]
+                b1 += weight * terms[1]
+                b2 += weight * terms[2]
+                b3 += weight * terms[3]
+                g0 += weight * terms[4]
+                g1 += weight * terms[5]
+                g2 += weight * terms[6]
+                g3 += weight * terms[7]
+            for term, total in enumerate((b0, b1, b2, b3, g0, g1, g2, g3)):
+                result[first + term, place] = total
     return result
 
 

@@ -28,6 +28,8 @@ def test_the_tables_follow_spectrl2_between_their_nodes_and_down_to_the_horizon(
         "ozone_du": (220, 450),
         "albedo": (0.2, 0.8),
     }
+    if name == "broadband":
+        ranges["scattering_albedo"] = (0.9, 0.99)
     random = np.random.default_rng(0)
     low, high = np.transpose(list(ranges.values()))
     states = random.uniform(low, high, (400, len(ranges)))

@@ -105,7 +105,7 @@ def test_cams_is_downloaded_recorded_and_made_up_for(tmp_path, monkeypatch):
 
     def aerosol_origin():
         record = json.loads((tmp_path / "store/records/published/2024-06-01.json").read_text())
-        return record["atmosphere"]["aod550"]
+        return record["atmosphere"]["aod550"], record["atmosphere"]["aerosol"]
 
     def mean_clear_dni():
         return open_product(tmp_path / "store", "daily").dni_clear.values.mean()
@@ -118,18 +118,22 @@ def test_cams_is_downloaded_recorded_and_made_up_for(tmp_path, monkeypatch):
         summary = daily(config, day(0))
         default = mean_clear_dni()
         assert "still queued" in summary.warnings[0]
-        assert aerosol_origin() == "default"
+        assert aerosol_origin() == ("default", "climatology of CAMS and AERONET")
         assert status(config).stale.tolist() == ["stand-in atmosphere"]
 
         store.status = "successful"
         daily(config, day(0))
         hazy = mean_clear_dni()
-        assert aerosol_origin() == "CAMS forecast of 2024-06-01 00 UTC"
+        assert aerosol_origin() == ("CAMS forecast of 2024-06-01 00 UTC", "CAMS, scaled to AERONET")
         assert daily(config, day(0)).outcomes[0].state == "unchanged"
         assert len(store.orders) == 1
     assert hazy < 0.6 * default
     assert open_product(tmp_path / "store").attrs["atmosphere"].startswith("CAMS")
     assert not any(KEY.encode() in data for data in contents(tmp_path / "store").values())
+
+    # The store keeps what was delivered, as earlier releases did, so that no day is corrected twice or not at all.
+    saved = json.loads((tmp_path / "store/work/2024-06-01/cams.json").read_text())
+    assert min(np.min(field["values"]) for field in saved if field["name"] == "aod550") >= 0.8
 
     # CAMS's usual depth there is 0.23, for AERONET's 0.09 to 0.1 in central France. The rest of its 0.8 is kept.
     write_config(tmp_path, "[atmosphere]\naod550 = 0.67\nangstrom_alpha = 1\nwater_cm = 1.5")
