@@ -53,7 +53,7 @@ def test_a_nowcast_sees_no_later_image_and_leaves_the_day_alone(tmp_path):
 
 def test_ecmwf_and_cams_make_a_forecast_that_is_blended_verified_and_traded(tmp_path, monkeypatch, impatient, command):
     write_domain(tmp_path, [0, 1])
-    cams = AtmosphereStore(0.3)
+    cams = AtmosphereStore(0.43)  # in June CAMS lies 0.13 above AERONET there, and is corrected
     with mock_service(ecmwf_mock.answer) as ecmwf, mock_service(cams) as ads:
         monkeypatch.setenv("CDSAPI_KEY", KEY)
         monkeypatch.setenv("CDSAPI_URL", ads.url)
