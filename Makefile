@@ -34,6 +34,7 @@ stack: $(READY)
 accuracy: $(READY)
 	$(BIN)/python -m benchmarks.aerosol
 	$(BIN)/python -m benchmarks.forecasts
+	$(BIN)/python -m benchmarks.gaps
 	$(BIN)/python -m benchmarks.nowcasts
 	$(BIN)/python -m benchmarks.accuracy
 

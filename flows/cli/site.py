@@ -11,6 +11,7 @@ from flows.cli.reading import with_read_options
 from flows.cli.site_options import (
     End,
     Format,
+    MinCoverage,
     Source,
     Start,
     Step,
@@ -42,6 +43,7 @@ def site(
     sums: Annotated[bool, typer.Option("--sums", help="Give kWh/m2 and kWh for each step, not means.")] = False,
     start: Start = None,
     end: End = None,
+    min_coverage: MinCoverage = None,
     sites: Annotated[Path | None, typer.Option(help="A table of name, lat, lon and perhaps tilt and azimuth.")] = None,
     weather: Weather = None,
     sky: Annotated[bool, typer.Option("--sky", help="Add cloud_cover, and temp_sky if there is a temp_air.")] = False,
@@ -72,7 +74,9 @@ def site(
         raise SunfieldError(f"The {file_format} format holds means. Leave out --sums.")
 
     places = [installation.site for installation in installations]
-    records = read_records(source, reading, step, days=(start, end), sites=places, clock_days=is_weather_file)
+    records = read_records(
+        source, reading, step, days=(start, end), sites=places, clock_days=is_weather_file, min_coverage=min_coverage
+    )
     records = each_with_weather(records, weather, reading)
     plane = with_horizon(plane, records[0], reading)
 
@@ -115,13 +119,13 @@ def daylight(
     step: Step = None,
     start: Start = None,
     end: End = None,
+    min_coverage: MinCoverage = None,
     thresholds: Annotated[str | None, typer.Option(help="Print how often these lux are exceeded: 5000,10000.")] = None,
     hours: Annotated[str, typer.Option(help="For --thresholds, in local standard time.")] = "9-17",
     out: Out = None,
 ) -> None:
     """Illuminance in the open and on a facade (--tilt 90)."""
-    from sunfield.site.daylight import exceedance, illuminance
-    from sunfield.site.periods import at_step
+    from sunfield.site.daylight import exceedance, mean_illuminance
     from sunfield.site.record import read_records
     from sunfield.site.transposition import with_horizon
 
@@ -134,15 +138,15 @@ def daylight(
     from_hour, to_hour = window
 
     reading = replace(reading, shared=bool(plane.horizon))
-    (record,) = read_records(source, reading, step, days=(start, end))
+    (record,) = read_records(source, reading, step, days=(start, end), min_coverage=min_coverage)
     plane = with_horizon(plane, record, reading)
-    series = illuminance(record, plane)
+    series = mean_illuminance(record, plane, None if thresholds_lux else step)
     say_notes([series])
 
     if thresholds_lux:
         write_table(exceedance(series, thresholds_lux, from_hour, to_hour), out, decimals=2)
     else:
-        write_table(at_step(series, step).data, out, decimals=2)
+        write_table(series.data, out, decimals=2)
 
 
 @with_read_options(local=True)
@@ -154,6 +158,7 @@ def spectra(
     step: Step = None,
     start: Start = None,
     end: End = None,
+    min_coverage: MinCoverage = None,
     response: Annotated[
         str, typer.Option(help="c-Si, a-Si, CdTe, CIGS, or a table of wavelength and response.")
     ] = "c-Si",
@@ -171,7 +176,7 @@ def spectra(
     reads_other_tables = bool(plane.horizon) or Path(response).is_file()
     reading = replace(reading, shared=reads_other_tables)
     curve = named_response(response, reading.for_other_tables())
-    record = read_records(source, reading, step, days=(start, end))[0]
+    record = read_records(source, reading, step, days=(start, end), min_coverage=min_coverage)[0]
     plane = with_horizon(plane, record, reading)
     dataset = spectral.spectra(record, plane, curve, step)
 
@@ -192,6 +197,7 @@ def map_(
     variable: Annotated[str, typer.Option(help="ghi, dni, dhi, ghi_clear or dni_clear.")] = "ghi",
     start: Start = None,
     end: End = None,
+    min_coverage: MinCoverage = None,
     sums: Annotated[bool, typer.Option("--sums", help="Map the period's kWh/m2, not its mean.")] = False,
 ) -> None:
     """A map of the mean irradiance, as PNG or GeoTIFF."""
@@ -202,8 +208,8 @@ def map_(
     if write is None:
         raise SunfieldError(f"{out} does not say what to write. End it in .png or .tif.")
 
-    field = mean_field(store, variable.lower(), start, end, sums)
+    field = mean_field(store, variable.lower(), start, end, sums, min_coverage)
     unknown_cells = int(field.isnull().sum())
-    say(f"{field.attrs['title']}; {unknown_cells:,} cells have too few days.")
+    say(f"{field.attrs['title']}; {unknown_cells:,} cells have too little coverage.")
     with writing(out):
         write(field, out)

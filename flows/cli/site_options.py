@@ -22,6 +22,10 @@ Step = Annotated[
 ]
 Start = Annotated[date | None, day_option("The first day.")]
 End = Annotated[date | None, day_option("The last day, included.")]
+MinCoverage = Annotated[
+    float | None,
+    typer.Option(help="The share of a period's light that must be known, up to 1. Default: the store's, or 0.8."),
+]
 Format = Annotated[
     Literal["csv", "parquet", "netcdf", "sam", "epw"] | None,
     typer.Option("--format", case_sensitive=False, help="Default: by the ending of --out."),

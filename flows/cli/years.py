@@ -9,7 +9,7 @@ import typer
 
 from flows.cli.options import Out
 from flows.cli.reading import required_position, with_read_options
-from flows.cli.site_options import Format, Source, Weather, output_series, parse_numbers
+from flows.cli.site_options import Format, MinCoverage, Source, Weather, output_series, parse_numbers
 from sunfield.tables.options import ReadOptions
 
 _EXAMPLE_MEANS = "20,35,75,120,155,160,160,135,90,50,22,15"
@@ -68,7 +68,12 @@ def _offset_of_year(reading: ReadOptions) -> timedelta | None:
 
 @with_read_options(local=True)
 def typical_year(
-    source: Source, reading: ReadOptions, weather: Weather = None, kind: Format = None, out: Out = None
+    source: Source,
+    reading: ReadOptions,
+    weather: Weather = None,
+    min_coverage: MinCoverage = None,
+    kind: Format = None,
+    out: Out = None,
 ) -> None:
     """The most typical of each month, from a record of at least three years."""
     from sunfield.site import formats, long_wave, record, typical
@@ -76,7 +81,7 @@ def typical_year(
 
     file_format = formats.format_of(out, kind)
     source_reading = replace(reading, shared=bool(weather))
-    (series,) = record.read_records(source, source_reading, clock_days=True)
+    (series,) = record.read_records(source, source_reading, clock_days=True, min_coverage=min_coverage)
     series = with_weather(series, weather, reading)
 
     year = typical.typical_year(series)

@@ -9,7 +9,7 @@ import typer
 
 from flows.cli.options import Out, day_option, say, write_table
 from flows.cli.reading import Stamp, with_read_options
-from flows.cli.site_options import Source
+from flows.cli.site_options import MinCoverage, Source
 from sunfield.tables.options import ReadOptions
 
 
@@ -21,6 +21,7 @@ def yield_check(
     reading: ReadOptions,
     fit_until: Annotated[date | None, day_option("Fit each system's size on its readings up to this day.")] = None,
     meter_stamp: Annotated[Stamp, typer.Option(help="Which point of its interval a meter's time marks.")] = "start",
+    min_coverage: MinCoverage = None,
     out: Out = None,
 ) -> None:
     """Compare PV systems' meters with what they should have made, month by month.
@@ -31,7 +32,7 @@ def yield_check(
 
     meter_reading = replace(reading.for_other_tables(), stamp=meter_stamp)
     source_reading = replace(reading, shared=True)
-    table = check_fleet(source, fleet, meters, fit_until, source_reading, meter_reading)
+    table = check_fleet(source, fleet, meters, fit_until, source_reading, meter_reading, min_coverage)
 
     months_by_verdict = table["verdict"].value_counts()
     counts = ", ".join(f"{count} {verdict}" for verdict, count in months_by_verdict.items())

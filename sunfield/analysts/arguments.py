@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from sunfield.analysts.keywords import unknown_keyword
-from sunfield.site.checks import check_path, check_switch, is_number, is_one_of, wrong_argument
+from sunfield.site.checks import check_min_coverage, check_path, check_switch, is_number, is_one_of, wrong_argument
 from sunfield.site.local_time import stated_offset
 from sunfield.site.plane import Plane
 from sunfield.site.system import System
@@ -183,6 +183,7 @@ _CHECKS: dict[str, _Check] = {
     "system": _instance(System, "sunfield.System(kwp=5)"),
     "step": _instance(str, '"30min"'),
     "sums": check_switch,
+    "min_coverage": check_min_coverage,
     "start": as_day,
     "end": as_day,
     "fit_until": as_day,

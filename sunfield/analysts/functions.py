@@ -20,7 +20,7 @@ from sunfield.site.checks import plain_number
 from sunfield.site.formats import write_series
 from sunfield.site.local_time import stated_offset
 from sunfield.site.paths import PathLike
-from sunfield.site.periods import at_step, middles
+from sunfield.site.periods import middles
 from sunfield.site.plane import Plane
 from sunfield.site.response_files import named_response
 from sunfield.site.series import as_sums, series_of
@@ -46,6 +46,7 @@ def site_series(
     sums: bool = False,
     start: Day = None,
     end: Day = None,
+    min_coverage: float | None = None,
     **file_options: Any,
 ) -> pd.DataFrame:
     """Return the irradiance and PV power at a site, ready for pvlib's `ModelChain`.
@@ -68,6 +69,9 @@ def site_series(
         Give each step's energy, as `ghi_kwh_m2`, `pv_kwh` and so on, in place of mean powers.
     start, end : date or str, optional
         The first and the last day, such as "2024-06-01". Both are included.
+    min_coverage : float, optional
+        The least share of a step's clear-sky energy that must be known, above 0 and up to 1. The rest is filled in.
+        By default it is the store's own, and 0.8 for a file.
     **file_options
         `name`, `altitude` in metres, and `local_timezone`, at whose midnight days begin. What a table does not say
         about itself: `timezone`, `stamp`, `interval_minutes`, `date_order`, `decimal`, `encoding`, `sheet`, `columns`
@@ -77,7 +81,8 @@ def site_series(
     -------
     DataFrame
         `start` and `end`; `ghi`, `dni`, `dhi` and `poa_*` in W/m2; any weather, in pvlib's units; and with a `step`,
-        its `coverage` from 0 to 1. Gaps are NaN, with a warning. ``attrs["notes"]`` says what was assumed.
+        its `coverage` from 0 to 1. Gaps are NaN, with a warning. ``attrs["notes"]`` says what was assumed, and
+        how much was filled in.
 
     Raises
     ------
@@ -85,7 +90,16 @@ def site_series(
         If an argument or a file cannot be used. The message names the cause and the remedy.
     """
     site = load_site(
-        source, latitude, longitude, file_options, plane=plane, weather=weather, step=step, start=start, end=end
+        source,
+        latitude,
+        longitude,
+        file_options,
+        plane=plane,
+        weather=weather,
+        step=step,
+        start=start,
+        end=end,
+        min_coverage=min_coverage,
     )
     series = series_of(site.record, site.plane, system, step)
     if sums:
@@ -104,13 +118,14 @@ def site_report(
     weather: PathLike | None = None,
     start: Day = None,
     end: Day = None,
+    min_coverage: float | None = None,
     **file_options: Any,
 ) -> str:
     """Return the site report: the yield, where the energy is lost, the best orientation, and P50 and P90.
 
     Parameters
     ----------
-    source, latitude, longitude, plane, weather, start, end, **file_options
+    source, latitude, longitude, plane, weather, start, end, min_coverage, **file_options
         As in `site_series`.
     system : System, optional
         By default the yield is that of 1 kWp.
@@ -123,7 +138,17 @@ def site_report(
     # This brings in matplotlib, which the other functions do not need.
     from sunfield.report.site import site_report as report_page
 
-    site = load_site(source, latitude, longitude, file_options, plane=plane, weather=weather, start=start, end=end)
+    site = load_site(
+        source,
+        latitude,
+        longitude,
+        file_options,
+        plane=plane,
+        weather=weather,
+        start=start,
+        end=end,
+        min_coverage=min_coverage,
+    )
     return report_page(site.record, site.plane, system)
 
 
@@ -173,13 +198,14 @@ def site_daylight(
     step: str | None = None,
     start: Day = None,
     end: Day = None,
+    min_coverage: float | None = None,
     **file_options: Any,
 ) -> pd.DataFrame:
     """Return the illuminance at a site, by the luminous efficacies of Perez et al. (1990).
 
     Parameters
     ----------
-    source, latitude, longitude, plane, step, start, end, **file_options
+    source, latitude, longitude, plane, step, start, end, min_coverage, **file_options
         As in `site_series`.
 
     Returns
@@ -187,9 +213,18 @@ def site_daylight(
     DataFrame
         `global_lux` and `diffuse_lux` on the open horizontal, and `plane_lux`. Gaps are NaN, with a warning.
     """
-    site = load_site(source, latitude, longitude, file_options, plane=plane, step=step, start=start, end=end)
-    lux = daylight.illuminance(site.record, site.plane)
-    return _indexed_by_middle(at_step(lux, step))
+    site = load_site(
+        source,
+        latitude,
+        longitude,
+        file_options,
+        plane=plane,
+        step=step,
+        start=start,
+        end=end,
+        min_coverage=min_coverage,
+    )
+    return _indexed_by_middle(daylight.mean_illuminance(site.record, site.plane, step))
 
 
 @checked
@@ -203,13 +238,14 @@ def site_spectra(
     step: str | None = None,
     start: Day = None,
     end: Day = None,
+    min_coverage: float | None = None,
     **file_options: Any,
 ) -> xr.Dataset:
     """Return spectra in 32 bands, and what they are worth to a PV technology.
 
     Parameters
     ----------
-    source, latitude, longitude, plane, step, start, end, **file_options
+    source, latitude, longitude, plane, step, start, end, min_coverage, **file_options
         As in `site_series`.
     response : str or path, default "c-Si"
         "c-Si", "a-Si", "CdTe", "CIGS", or a table of `wavelength` in nm and `response` in A/W.
@@ -222,13 +258,29 @@ def site_spectra(
         NaN, and so are the ratios at night.
     """
     cell = named_response(os.fspath(response))
-    site = load_site(source, latitude, longitude, file_options, plane=plane, step=step, start=start, end=end)
+    site = load_site(
+        source,
+        latitude,
+        longitude,
+        file_options,
+        plane=plane,
+        step=step,
+        start=start,
+        end=end,
+        min_coverage=min_coverage,
+    )
     return spectra.spectra(site.record, site.plane, cell, step)
 
 
 @checked
 def check_yields(
-    source: PathLike, fleet: PathLike, meters: PathLike, *, fit_until: Day = None, **file_options: Any
+    source: PathLike,
+    fleet: PathLike,
+    meters: PathLike,
+    *,
+    fit_until: Day = None,
+    min_coverage: float | None = None,
+    **file_options: Any,
 ) -> pd.DataFrame:
     """Compare what PV systems made with what they should have made, month by month.
 
@@ -240,6 +292,8 @@ def check_yields(
         The tables of the systems and of their readings, as in docs/analysts.md.
     fit_until : date or str, optional
         Fit each system's size on its readings up to this day.
+    min_coverage : float, optional
+        The least share of a month's daylight that meter and irradiance must both have. The default is 0.8.
     **file_options
         As in `site_series`, and a station's `latitude` and `longitude`.
 
@@ -257,6 +311,7 @@ def check_yields(
         fit_until=as_day("fit_until", fit_until),
         options=options,
         meter_options=options.for_other_tables(),
+        min_coverage=min_coverage,
     )
 
 
@@ -305,13 +360,14 @@ def typical_year(
     longitude: float | None = None,
     *,
     weather: PathLike | None = None,
+    min_coverage: float | None = None,
     **file_options: Any,
 ) -> pd.DataFrame:
     """Return a year made of the most typical of each month, from a record of at least three years.
 
     Parameters
     ----------
-    source, latitude, longitude, weather, **file_options
+    source, latitude, longitude, weather, min_coverage, **file_options
         As in `site_series`.
 
     Returns
@@ -319,7 +375,9 @@ def typical_year(
     DataFrame
         8760 real hours of `ghi`, `dni` and `dhi` in W/m2, and any weather, dated 2001.
     """
-    site = load_site(source, latitude, longitude, file_options, weather=weather, clock_days=True)
+    site = load_site(
+        source, latitude, longitude, file_options, weather=weather, clock_days=True, min_coverage=min_coverage
+    )
     return _indexed_by_middle(typical.typical_year(site.record))
 
 

@@ -42,6 +42,7 @@ def load_site(
     start: Day = None,
     end: Day = None,
     clock_days: bool = False,
+    min_coverage: float | None = None,
 ) -> LoadedSite:
     """Read a site's record, its weather and its horizon, and warn of gaps and of a unit that looks wrong.
 
@@ -52,7 +53,9 @@ def load_site(
     options = read_options(file_options | {"latitude": latitude, "longitude": longitude}, shared=has_other_tables)
 
     days = (as_day("start", start), as_day("end", end))
-    record = read_records(os.fspath(source), options, step=step, days=days, clock_days=clock_days)[0]
+    (record,) = read_records(
+        os.fspath(source), options, step=step, days=days, clock_days=clock_days, min_coverage=min_coverage
+    )
     for doubt in _doubts(record):
         warnings.warn(doubt, stacklevel=_USERS_STACK_LEVEL)
 

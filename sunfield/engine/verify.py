@@ -115,11 +115,15 @@ def month_is_sound(store: DomainStore, first: date, min_coverages: Collection[fl
     except ValueError:
         return False
 
+    def is_stored(means: Variables) -> bool:
+        return all(np.array_equal(stored[name], means[name]) for name in stored)
+
     month = Month(store, tile, first)
     daily_shards = month.daily_shards()
     for min_coverage in min_coverages:
-        means = month.means(daily_shards, min_coverage)
-        if all(np.array_equal(stored[name], means[name]) for name in stored):
+        if is_stored(month.means(daily_shards, min_coverage).variables):
+            return True
+        if is_stored(month.means_of_earlier_releases(daily_shards, min_coverage)):
             return True
     return False
 

@@ -16,6 +16,7 @@ from sunfield.errors import SunfieldError
 from sunfield.explore.view import MapView
 from sunfield.grid import Grid
 from sunfield.report.outlines import Polylines, lines_within
+from sunfield.sums import CLEAR_SKY_OF, percent_text
 
 #: Within a day the scale stays put, so that steps in time can be compared.
 HIGHEST_W_M2 = 1200.0
@@ -45,6 +46,8 @@ class MapField:
     times: pd.DatetimeIndex
     #: Empty unless the product is a forecast.
     leads_minutes: list[int]
+    #: How much of a day's or a month's irradiance is filled in, as text. Other fields have None.
+    filled: str | None
 
     def time_after(self, steps: int) -> str | None:
         """Return the time so many steps on, or None if the product has none there."""
@@ -117,7 +120,16 @@ def read_field(product: xr.Dataset, view: MapView) -> MapField:
         variables=variables,
         times=times,
         leads_minutes=leads_minutes,
+        filled=_describe_filling(product, name, position, values),
     )
+
+
+def _describe_filling(product: xr.Dataset, name: str, position: int, values: np.ndarray) -> str | None:
+    has_value = ~np.isnan(values)
+    if not (_is_of_whole_days(product) and name in CLEAR_SKY_OF and has_value.any()):
+        return None
+    coverage = product["coverage"].variable.isel(time=position).values
+    return percent_text(1 - coverage[has_value].mean())
 
 
 def _variables_on_grid(product: xr.Dataset) -> list[str]:

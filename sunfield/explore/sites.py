@@ -35,13 +35,13 @@ def summarise(store: str, view: SiteView) -> SiteSummary:
     record = _read_record(store, view)
     sums = SiteSums.of(record, view.plane, view.system)
     with styled():
-        chart = picture(site_plots.time_series(sums.series))
+        chart = picture(site_plots.time_series(sums.series, sums.days))
     return SiteSummary(
         headlines=sums.headlines(),
         chart=chart,
         step="month" if sums.by_month else "day",
         sums=sums_table(sums.shown),
-        notes=data_notes(record),
+        notes=[sums.explanation(), *data_notes(record)],
     )
 
 
@@ -63,5 +63,6 @@ def as_report(store: str, view: SiteView) -> str:
 
 def _read_record(store: str, view: SiteView, clock_days: bool = False) -> Station:
     options = ReadOptions(latitude=view.lat, longitude=view.lon)
-    records = read_records(store, options, days=(view.start, view.end), clock_days=clock_days)
+    days = (view.start, view.end)
+    records = read_records(store, options, days=days, clock_days=clock_days, min_coverage=view.min_coverage)
     return records[0]

@@ -49,6 +49,7 @@ class SiteView(Address, frozen=True):
     kwp: float = 1
     start: date | None = None
     end: date | None = None
+    min_coverage: float | None = Field(None, gt=0, le=1)
 
     @property
     def plane(self) -> Plane:
@@ -78,6 +79,8 @@ class SiteView(Address, frozen=True):
             arguments.append(f'start="{self.start}"')
         if self.end:
             arguments.append(f'end="{self.end}"')
+        if self.min_coverage:
+            arguments.append(f"min_coverage={self.min_coverage!r}")
         return f"sunfield.site_series({', '.join(arguments)})"
 
 

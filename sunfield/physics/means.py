@@ -64,7 +64,9 @@ def hourly_and_daily_means(
 
 
 def monthly_means(days: Mapping[str, Packed], days_in_month: int, min_coverage: float) -> dict[str, Packed]:
-    """Return the mean of a month's known days.
+    """Return the mean of a month's known days, as releases 0.1 and 0.2 published it.
+
+    It serves to verify their stores. Months are now made by the rule of `sunfield.sums`.
 
     Parameters
     ----------

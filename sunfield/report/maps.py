@@ -1,5 +1,6 @@
 """Maps of the products."""
 
+import itertools
 from datetime import date, timedelta
 from pathlib import Path
 from typing import NamedTuple
@@ -13,11 +14,16 @@ from matplotlib.figure import Figure
 
 from sunfield.errors import SunfieldError
 from sunfield.report.outlines import draw_outlines
+from sunfield.site.checks import check_min_coverage
+from sunfield.site.store_days import StoreDays, min_coverage_of
 from sunfield.store.reading import is_simulated, open_product
-from sunfield.validation.matching import MIN_COVERAGE
+from sunfield.sums import is_enough, percent_text, ratio
 
 #: A period is cut this far beyond the store's own days, so that a stray year does not list millions of them.
 _MOST_DAYS_BEYOND = timedelta(days=3660)
+#: A large grid is summed in blocks of this many cells a side, to bound the memory that it takes.
+_BLOCK_CELLS = 256
+_DAYS_OF_A_YEAR = (365, 366)
 
 #: GeoTIFF's GeoKeyDirectory: a header, and then each key as its number, location, count and value.
 _GEO_KEYS = (
@@ -81,8 +87,15 @@ def draw_overview(store: Path, picture: Path) -> None:
     figure.savefig(picture, dpi=110)
 
 
-def mean_field(store: str, variable: str, first: date | None, last: date | None, sums: bool = False) -> xr.DataArray:
-    """Return the mean of a daily irradiance over a period, for every cell.
+def mean_field(
+    store: str,
+    variable: str,
+    first: date | None,
+    last: date | None,
+    sums: bool = False,
+    min_coverage: float | None = None,
+) -> xr.DataArray:
+    """Return the mean of a daily irradiance over a period, for every cell, with gaps filled as in the store's months.
 
     Parameters
     ----------
@@ -93,35 +106,44 @@ def mean_field(store: str, variable: str, first: date | None, last: date | None,
     first, last : date or None
         The period's local days, both included. None stands for the store's own first or last day.
     sums : bool
-        Return the period's sum, in which missing days count at the mean.
+        Return the period's sum.
+    min_coverage : float, optional
+        The least coverage of the period, and of each month of a year. By default it is the store's own.
 
     Returns
     -------
     xarray.DataArray
-        Shape (lat, lon), in W/m2, or in kWh/m2 with `sums`. A cell that is known on less than 90 % of the days is
-        NaN. The attributes hold a ``title``, the ``units`` and the grid's edges.
+        Shape (lat, lon), in W/m2, or in kWh/m2 with `sums`. A cell with too little coverage is NaN. The attributes hold
+        a ``title`` that says how much was filled in, the ``units`` and the grid's edges.
     """
-    daily = open_product(store, "daily").swap_dims(time="local_date")
+    if min_coverage is not None:
+        check_min_coverage("min_coverage", min_coverage)
+    stored = StoreDays.open(store)
+    daily = stored.daily
+    min_coverage = min_coverage or min_coverage_of(store)
     _check_is_irradiance(daily, variable)
     days = _days_to_map(daily, first, last)
-    values = daily[variable].sel(local_date=daily.local_date.isin(days))
 
-    known_share = (values.count("local_date") / max(len(days), 1)).compute()
-    best_share = float(known_share.max())
-    if not best_share >= MIN_COVERAGE:
+    period = _period_on_grid(stored, variable, days)
+    is_year = len(days) in _DAYS_OF_A_YEAR
+    judged_coverage = period.worst_month_coverage if is_year else period.coverage
+    has_value = is_enough(judged_coverage, min_coverage)
+    if not has_value.any():
+        what = "the worst month of that year" if is_year else "those days"
         raise SunfieldError(
-            f"{store} has values on only {best_share:.0%} of those days, and a map needs 90 %. "
-            "Choose others with --start and --end; `sunfield status` lists them."
+            f"{store} has a coverage of at most {judged_coverage.max():.3f} in {what}, and a map needs "
+            f"{min_coverage:g}. Lower --min-coverage, or choose other days with --start and --end; "
+            "`sunfield status` lists them."
         )
 
-    field = values.mean("local_date").where(known_share >= MIN_COVERAGE).compute()
+    values = np.where(has_value, period.mean, np.nan)
+    field = xr.DataArray(values, coords={"lat": daily["lat"], "lon": daily["lon"]}, name=variable)
     units = "W/m2"
     if sums:
         field = field * (24 * len(days) / 1000)
         units = "kWh/m2"
 
-    missing_days = round((1 - best_share) * len(days))
-    title = _title(variable, days, missing_days, sums)
+    title = _title(variable, days, 1 - period.coverage[has_value], sums)
     if is_simulated(daily):
         title = f"SIMULATED: {title}"
     field.attrs = {key: value for key, value in daily.attrs.items() if key.startswith("geospatial")}
@@ -135,20 +157,67 @@ def _check_is_irradiance(daily: xr.Dataset, variable: str) -> None:
 
 
 def _days_to_map(daily: xr.Dataset, first: date | None, last: date | None) -> pd.DatetimeIndex:
-    stored = daily.indexes["local_date"].date
+    stored = pd.DatetimeIndex(daily["local_date"].values).date
     first = max(first or stored[0], stored[0] - _MOST_DAYS_BEYOND)
     last = min(last or stored[-1], stored[-1] + _MOST_DAYS_BEYOND)
+    if first > last:
+        raise SunfieldError(
+            f"The period has no days. The store runs from {stored[0]} to {stored[-1]}: check --start and --end."
+        )
     return pd.date_range(first, last)
 
 
-def _title(variable: str, days: pd.DatetimeIndex, missing_days: int, sums: bool) -> str:
+class _Period(NamedTuple):
+    """A period's mean in W/m2, its coverage, and the coverage of the worst of its months, for each cell."""
+
+    mean: np.ndarray
+    coverage: np.ndarray
+    worst_month_coverage: np.ndarray
+
+
+def _period_on_grid(stored: StoreDays, variable: str, days: pd.DatetimeIndex) -> _Period:
+    height = stored.daily.sizes["lat"]
+    width = stored.daily.sizes["lon"]
+    fields = np.empty((len(_Period._fields), height, width))
+    for row, column in itertools.product(range(0, height, _BLOCK_CELLS), range(0, width, _BLOCK_CELLS)):
+        rows = slice(row, row + _BLOCK_CELLS)
+        columns = slice(column, column + _BLOCK_CELLS)
+        block = fields[:, rows, columns]
+        block[:] = np.reshape(_period_in_cells(stored.cells(rows, columns), variable, days), block.shape)
+    return _Period(*fields)
+
+
+def _period_in_cells(stored: StoreDays, variable: str, days: pd.DatetimeIndex) -> _Period:
+    totals = []
+    potentials = []
+    known_potentials = []
+    month_of_day = days.to_period("M")
+    for month in month_of_day.unique():
+        whole = stored.month(variable, month)
+        chosen = days[month_of_day == month].day - 1
+        totals.append(whole.means[chosen].sum(axis=0))
+        potentials.append(whole.clear_ghi[chosen].sum(axis=0))
+        known_potentials.append((whole.clear_ghi * whole.coverage)[chosen].sum(axis=0))
+    potential = np.array(potentials)
+    known = np.array(known_potentials)
+
+    # A month of which nothing is known has the clear-sky index of the others.
+    valued_share = ratio(np.where(np.isnan(totals), 0, potential).sum(axis=0), potential.sum(axis=0), otherwise=1)
+    return _Period(
+        mean=ratio(np.nansum(totals, axis=0), valued_share * len(days), otherwise=np.nan),
+        coverage=ratio(known.sum(axis=0), potential.sum(axis=0), otherwise=1),
+        worst_month_coverage=ratio(known, potential, otherwise=1).min(axis=0),
+    )
+
+
+def _title(variable: str, days: pd.DatetimeIndex, filled_shares: np.ndarray, sums: bool) -> str:
     statistic = "Sum of" if sums else "Mean"
-    title = f"{statistic} {variable.upper()}, {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}"
-    if not missing_days:
+    usual = percent_text(filled_shares.mean())
+    most = percent_text(filled_shares.max())
+    title = f"{statistic} {variable.upper()}, {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}, {usual} filled in"
+    if most == usual:
         return title
-    if sums:
-        return f"{title}, with {missing_days} missing days at the mean"
-    return f"{title}, without {missing_days} missing days"
+    return f"{title} (up to {most})"
 
 
 def write_png(field: xr.DataArray, path: Path) -> None:

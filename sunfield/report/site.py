@@ -27,7 +27,7 @@ def site_report(record: Station, plane: Plane, system: System | None = None) -> 
     if not sums.total.sums["ghi"] > 0:
         raise SunfieldError(f"{record.name} has no daylight in that period, so there is nothing to report.")
 
-    shares = orientation_map(record, plane)
+    shares = orientation_map(sums.whole, plane)
     best_tilt, best_azimuth = shares.stack().idxmax()
     headlines = sums.headlines()
     headlines.append(("best fixed tilt and azimuth for this period", f"{best_tilt}° / {best_azimuth}°"))
@@ -40,7 +40,7 @@ def site_report(record: Station, plane: Plane, system: System | None = None) -> 
             _orientation_section(shares, record.latitude, is_whole_year=sums.total.span == "a year"),
             _sun_path_section(record, plane),
             _row_spacing_section(plane, record.latitude),
-            _exceedance_section(sums.series),
+            _exceedance_section(sums.years.dropna()),
             _place_section(record),
             PageSection("The data", [data_notes(record)]),
         ]
@@ -86,7 +86,7 @@ def _describe_system(system: System) -> str:
 def _sums_section(sums: SiteSums) -> PageSection:
     periods = sums.shown
     title = "Monthly sums" if sums.by_month else "Daily sums"
-    text = "Gaps take the clear-sky index of the rest; a period under 90 % known has no sum."
+    text = sums.explanation()
     if periods["ghi"].isna().all():
         return PageSection(title, [text, sums_table(periods)])
 
@@ -130,8 +130,7 @@ def _row_spacing_section(plane: Plane, latitude: float) -> PageSection:
     return PageSection("Row spacing", [text, table])
 
 
-def _exceedance_section(series: Station) -> PageSection:
-    years = balance.sums_by(series, "year").dropna()
+def _exceedance_section(years: pd.DataFrame) -> PageSection:
     return PageSection("P50 and P90", [_describe_exceedance(years), sums_table(years)])
 
 

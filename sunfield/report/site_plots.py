@@ -20,6 +20,7 @@ from sunfield.sun import sun_position, unix_seconds
 _LONGEST_DRAWN_IN_FULL = pd.Timedelta(days=32)
 #: A day with fewer hours is one that the record only touches, through a change of time zone.
 _LEAST_HOURS_OF_A_DAY = 4
+_KWH_A_DAY_PER_W = 0.024
 _SUN_PATH_POINTS_AN_HOUR = 30
 #: The map of the place reaches this far to the north and south, and 2.5 times that distance to the east and west.
 _MAP_REACH_DEG = 6
@@ -46,7 +47,7 @@ def bars(sums: pd.DataFrame, by_month: bool) -> Figure:
 
     if by_month:
         axes.set_xticks(range(1, 13), calendar.month_abbr[1:])
-        axes.set(xlim=(0.4, 12.6), ylabel="kWh/m², mean of the whole months")
+        axes.set(xlim=(0.4, 12.6), ylabel="kWh/m², mean of the months with a sum")
     else:
         days_between_ticks = len(means) // 10 + 1
         ticks = means.index[::days_between_ticks]
@@ -56,16 +57,17 @@ def bars(sums: pd.DataFrame, by_month: bool) -> Figure:
     return figure
 
 
-def time_series(series: Station) -> Figure:
-    """Draw GHI and the light on the plane: the rows themselves for up to a month, and daily means beyond."""
+def time_series(series: Station, days: pd.DataFrame) -> Figure:
+    """Draw GHI and the light on the plane: the rows for up to a month, and beyond that the means of `days`."""
+    offset = clock_offset(series)
     rows = series.data
+    times = local(middles(rows), offset)
     y_label = "W/m²"
     duration = rows["end"].iloc[-1] - rows["start"].iloc[0]
     if duration > _LONGEST_DRAWN_IN_FULL:
-        rows = at_step(series, "day").data
+        rows = days[["ghi", "poa_global"]] / _KWH_A_DAY_PER_W
+        times = pd.DatetimeIndex(days["period"]) + pd.Timedelta(hours=12)
         y_label = "W/m², daily mean"
-    offset = clock_offset(series)
-    times = local(middles(rows), offset)
 
     figure = Figure((7, 2.6))
     axes = figure.subplots()

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sunfield.site.filling import FilledRecord
 from sunfield.site.local_time import day_offset, local
-from sunfield.site.periods import at_step, hours
+from sunfield.site.periods import hours
 from sunfield.site.plane import Plane
 from sunfield.site.pv import power_stages
 from sunfield.site.system import System
@@ -43,20 +44,22 @@ def power_chain(record: Station, plane: Plane, system: System) -> Station:
     return replace(record, data=data.join(power_stages(record, poa, system)))
 
 
-def sums_by(series: Station, step: str) -> pd.DataFrame:
-    """Sum a series by "day", "month" or "year", in kWh/m2 and kWh.
+def sums_by(filled: FilledRecord, series: Station, step: str) -> pd.DataFrame:
+    """Sum a series that was derived from `filled.whole` by "day", "month" or "year", in kWh/m2 and kWh.
 
-    Each row also has the `period`'s name and the `percent` of it that is known. A period at either end that the record
-    only touches, as a change of time zone leaves them, is left out.
+    Each row also has the `period`'s name, the `percent` of it that is known, the `filled_percent` of its sums, and the
+    clear sky's energy as `potential`. A period at either end that the record only touches, as a change of time zone
+    leaves them, is left out.
     """
-    rows = at_step(series, step).data
+    record = filled.record
+    rows = filled.at_step(series, step)
     sums = _energies(rows.drop(columns="coverage"))
-    sums["period"] = local(rows["start"], day_offset(series)).strftime(_PERIOD_FORMATS[step])
-    # Adding zero turns -0.0 into 0.0.
-    sums["percent"] = 100 * rows["coverage"].clip(0, 1) + 0.0
+    sums["period"] = local(rows["start"], day_offset(record)).strftime(_PERIOD_FORMATS[step])
+    sums["percent"] = 100 * rows["coverage"]
+    sums["filled_percent"] = (100 - sums["percent"]).where(sums["ghi"].notna())
 
-    overlap_start = rows["start"].clip(lower=series.data["start"].iloc[0])
-    overlap_end = rows["end"].clip(upper=series.data["end"].iloc[-1])
+    overlap_start = rows["start"].clip(lower=record.data["start"].iloc[0])
+    overlap_end = rows["end"].clip(upper=record.data["end"].iloc[-1])
     is_only_touched = (overlap_end - overlap_start <= _LARGEST_ZONE_SHIFT) & sums["ghi"].isna()
     if is_only_touched.all():
         return sums
@@ -69,25 +72,41 @@ class Total(NamedTuple):
     sums: pd.Series
     #: Such as "a year" or "in 21 days".
     span: str
+    #: The share of the clear sky's energy in that time that was filled in.
+    filled_share: float
+    #: A sentence that says what was added up.
+    explanation: str
 
 
 def total(series: Station, days: pd.DataFrame, months: pd.DataFrame) -> Total:
-    """Return the total of a mean year if each calendar month is known at least once, or else of what there is.
+    """Add up the months that have a sum, or else the days, or else the rows of `series`.
 
-    `days` and `months` are the series' `sums_by` those steps.
+    `days` and `months` are its `sums_by` those steps. The total is a year's only if each calendar month has a sum.
     """
+    months = months.dropna(subset="ghi")
     calendar_month = months["period"].str[-2:]
-    mean_months = months.drop(columns=["period", "percent"]).groupby(calendar_month).mean().dropna()
-    if len(mean_months) == 12:
-        return Total(mean_months.sum(), "a year")
+    if calendar_month.nunique() == 12:
+        mean_months = months.groupby(calendar_month).mean(numeric_only=True)
+        explanation = "The year is the sum of its twelve months."
+        if len(months) > 12:
+            explanation = "The year is the sum of the twelve calendar months, each the mean of the years that have it."
+        return Total(mean_months.sum(), "a year", _filled_share(months), explanation)
 
-    whole_days = days["ghi"].count()
-    if whole_days:
-        span = "in 1 day" if whole_days == 1 else f"in {whole_days} days"
-        return Total(days.sum(numeric_only=True), span)
+    for noun, periods in (("month", months), ("day", days.dropna(subset="ghi"))):
+        if len(periods):
+            span = f"in 1 {noun}" if len(periods) == 1 else f"in {len(periods)} {noun}s"
+            explanation = f"The totals add up the {noun}s that have a sum. They are not those of a year."
+            return Total(periods.sum(numeric_only=True), span, _filled_share(periods), explanation)
 
     rows = series.data.dropna()
-    return Total(_energies(rows).sum(), f"in {hours(rows).sum():.0f} hours")
+    explanation = "No day has a sum, so the totals are those of the known hours."
+    return Total(_energies(rows).sum(), f"in {hours(rows).sum():.0f} hours", 0.0, explanation)
+
+
+def _filled_share(periods: pd.DataFrame) -> float:
+    if not periods["potential"].sum() > 0:
+        return 0.0
+    return float(np.average(periods["filled_percent"], weights=periods["potential"])) / 100
 
 
 def _energies(rows: pd.DataFrame) -> pd.DataFrame:

@@ -44,6 +44,11 @@ def check_number(name: str, value: object) -> None:
         raise wrong_argument(name, value, "Give one number, without quotes or a unit.")
 
 
+def check_min_coverage(name: str, value: Any) -> None:
+    if not (is_number(value) and 0 < value <= 1):
+        raise wrong_argument(name, value, "Give a share above 0 and up to 1, such as 0.8 for 80 %.")
+
+
 def unwrap_numbers(options: Any) -> None:
     """Replace each field of a frozen dataclass that is being made by its `plain_number`."""
     for field in fields(options):

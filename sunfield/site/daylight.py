@@ -1,5 +1,6 @@
 """Illuminance at a site, and how often it exceeds a threshold."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sunfield.errors import SunfieldError
+from sunfield.site.filling import averaged
 from sunfield.site.local_time import clock_offset, local
 from sunfield.site.periods import hours, middles
 from sunfield.site.plane import Plane
@@ -50,6 +52,11 @@ def illuminance(station: Station, plane: Plane) -> Station:
 
     lux = data[["start", "end"]].assign(global_lux=global_lux, diffuse_lux=diffuse_lux, plane_lux=plane_lux)
     return replace(station, data=lux)
+
+
+def mean_illuminance(station: Station, plane: Plane, step: str | None) -> Station:
+    """Return the `illuminance`, averaged to a step if there is one."""
+    return averaged(station, step, functools.partial(illuminance, plane=plane))
 
 
 def exceedance(lit: Station, thresholds_lux: Sequence[float], from_hour: float, to_hour: float) -> pd.DataFrame:

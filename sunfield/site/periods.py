@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from sunfield import sums
 from sunfield.errors import SunfieldError
 from sunfield.site.local_time import day_offset, local
 from sunfield.site.step import parse_step
 from sunfield.stations.station import WEATHER, Station
 from sunfield.sun import Values, unix_seconds
-from sunfield.validation.matching import MIN_COVERAGE, integrate, interval_means
+from sunfield.validation.matching import integrate, interval_means
 
 _SHORTEST_GAP_ROW = pd.Timedelta(minutes=5)
 _MOST_GAP_YEARS = 20
@@ -83,11 +84,12 @@ def _check_total_gap(station_name: str, starts_s: Values, ends_s: Values) -> Non
     )
 
 
-def means_over(station: Station, periods: pd.DataFrame) -> pd.DataFrame:
+def means_over(station: Station, periods: pd.DataFrame, known: pd.DataFrame | None = None) -> pd.DataFrame:
     """Average each column over each period, allowing for gaps.
 
     Coverage is the share of the clear-sky energy for which there is a value. The rest is taken to have the same
-    clear-sky index, and below `MIN_COVERAGE` the mean is NaN.
+    clear-sky index, and below the station's `min_coverage` the mean is NaN. That suits parts of a day. For longer
+    periods, the gaps are first filled by a `FilledRecord`.
 
     Parameters
     ----------
@@ -95,12 +97,14 @@ def means_over(station: Station, periods: pd.DataFrame) -> pd.DataFrame:
         The rows to average.
     periods : DataFrame
         `start` and `end`, in UTC.
+    known : DataFrame, optional
+        What was known before the station's gaps were filled, as in `FilledRecord`.
 
     Returns
     -------
     DataFrame
         For each period: `start`, `end`, the station's columns, `coverage` from 0 to 1 (that of the worst column), and
-        `potential`, the mean GHI of a generic clear sky in W/m2.
+        `potential`, the mean GHI of a clear sky in W/m2.
     """
     start = pd.DatetimeIndex(periods["start"])
     end = pd.DatetimeIndex(periods["end"])
@@ -108,28 +112,55 @@ def means_over(station: Station, periods: pd.DataFrame) -> pd.DataFrame:
 
     whole = with_gap_rows(station, start.min(), end.max())
     data = whole.data
-    clear_ghi = whole.sun.clear_sky["ghi"]
+    clear_sky = whole.sun.clear_sky
 
-    def integral(values: pd.Series) -> np.ndarray:
-        return integrate(data[["start", "end"]].assign(values=values), "values", start, end)[0]
+    def share_with_values(name: str, clear: pd.Series) -> np.ndarray:
+        return 1 - _share(integral(data, clear.where(data[name].isna(), 0), periods), integral(data, clear, periods))
 
-    possible = integral(clear_ghi)
+    possible = integral(data, clear_sky["ghi"], periods)
+    if known is not None:
+        is_beyond = (data["end"] <= known["start"].iloc[0]) | (data["start"] >= known["end"].iloc[-1])
+        possible = integral(known, known["potential"], periods)
+        possible += integral(data, clear_sky["ghi"].where(is_beyond, 0), periods)
+
     means = {}
     coverages = []
     for name in data.columns.drop(["start", "end"]):
         if name in _ROUND_THE_CLOCK:
-            means[name] = interval_means(data, start, end, MIN_COVERAGE, [name])[name].to_numpy()
+            means[name] = interval_means(data, start, end, station.min_coverage, [name])[name].to_numpy()
             continue
 
-        lost = integral(clear_ghi.where(data[name].isna(), 0))
-        lost_share = np.divide(lost, possible, out=np.zeros_like(lost), where=possible > _LEAST_POSSIBLE_J_M2)
-        coverage = 1 - lost_share
+        valued_share = share_with_values(name, clear_sky["ghi"])
+        coverage = valued_share
+        if known is not None:
+            # What is derived from the components is known where GHI is.
+            known_j_m2 = integral(known, known.get(name, known["ghi"]), periods)
+            coverage = np.minimum(coverage, 1 - _share(possible - known_j_m2, possible))
         coverages.append(coverage)
-        means[name] = integral(data[name]) / length_s / np.where(coverage >= MIN_COVERAGE, coverage, np.nan)
+
+        if name == "dni":
+            valued_share = share_with_values(name, clear_sky["dni"])
+        mean = sums.ratio(integral(data, data[name], periods) / length_s, valued_share, otherwise=np.nan)
+        means[name] = np.where(sums.is_enough(coverage, station.min_coverage), mean, np.nan)
 
     means["coverage"] = np.min(coverages, axis=0)
     means["potential"] = possible / length_s
     return pd.concat([periods[["start", "end"]], pd.DataFrame(means, index=periods.index)], axis=1)
+
+
+def integral(rows: pd.DataFrame, values: pd.Series, periods: pd.DataFrame) -> np.ndarray:
+    """Integrate the rows' values over each period, from W/m2 to J/m2. NaN adds nothing."""
+    table = rows[["start", "end"]].assign(values=values)
+    energy_j_m2, _ = integrate(table, "values", pd.DatetimeIndex(periods["start"]), pd.DatetimeIndex(periods["end"]))
+    return energy_j_m2
+
+
+def _share(part_j_m2: np.ndarray, possible_j_m2: np.ndarray) -> np.ndarray:
+    """Return a share of the clear sky's energy, free of the rounding that differences of long sums leave."""
+    share = np.divide(
+        part_j_m2, possible_j_m2, out=np.zeros_like(part_j_m2), where=possible_j_m2 > _LEAST_POSSIBLE_J_M2
+    )
+    return share.round(9).clip(0, 1)
 
 
 def periods_of(station: Station, step: str) -> pd.DataFrame:
@@ -144,10 +175,8 @@ def periods_of(station: Station, step: str) -> pd.DataFrame:
     return rows_between((local_edges - offset).tz_localize("UTC"))
 
 
-def at_step(station: Station, step: str | None) -> Station:
-    """Return the station's means at that step, with their `coverage`. Without a step, return it as it is."""
-    if step is None:
-        return station
+def at_step(station: Station, step: str) -> Station:
+    """Return the station's means, with their `coverage`, at a step of less than a day."""
     means = means_over(station, periods_of(station, step))
     return replace(station, data=means.drop(columns="potential"))
 

@@ -1,5 +1,6 @@
 """A site's record, made ready for use: cut to the period, with all three components."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, timedelta
@@ -7,11 +8,13 @@ from datetime import date, timedelta
 import pandas as pd
 
 from sunfield.errors import SunfieldError
+from sunfield.site.checks import check_min_coverage
 from sunfield.site.components import USED_WEATHER, completed
 from sunfield.site.local_time import by_clock, day_offset, local, stated_offset
 from sunfield.site.paths import expanded_source
 from sunfield.site.periods import middles, with_gap_rows
 from sunfield.site.step import parse_step
+from sunfield.site.store_days import DaysAtPlaces, min_coverage_of
 from sunfield.stations.quality import review
 from sunfield.stations.series import Site, is_store, read_series, read_sites
 from sunfield.stations.station import VARIABLES, Station
@@ -30,6 +33,7 @@ def read_records(
     days: tuple[date | None, date | None] = (None, None),
     sites: Sequence[Site] | None = None,
     clock_days: bool = False,
+    min_coverage: float | None = None,
 ) -> list[Station]:
     """Read the record at the options' position, or at each of `sites`.
 
@@ -47,12 +51,16 @@ def read_records(
         Several places in a store.
     clock_days : bool
         Let days begin at the clock's midnight even if no zone is stated, as weather files need.
+    min_coverage : float, optional
+        The least coverage of a mean. By default it is the store's own, and 0.8 for a file.
 
     Returns
     -------
     list of Station
         One for each site, with all three components. A file's notes hold the findings of its quality control.
     """
+    if min_coverage is not None:
+        check_min_coverage("min_coverage", min_coverage)
     source = expanded_source(source)
     options = replace(options, weather=USED_WEATHER)
     is_whole_hours = step is None or parse_step(step).is_whole_hours
@@ -74,6 +82,8 @@ def read_records(
     else:
         stations = _read_store(source, "slots", options, sites, clock_days)
 
+    if min_coverage is not None:
+        stations = [replace(station, min_coverage=float(min_coverage)) for station in stations]
     return [completed(_within(station, first, last)) for station in stations]
 
 
@@ -81,6 +91,13 @@ def _read_store(
     store: str, product: str, options: ReadOptions, sites: Sequence[Site] | None, clock_days: bool
 ) -> list[Station]:
     stations = read_sites(store, sites, product) if sites else [read_series(store, options, product)]
+
+    days = DaysAtPlaces(store, stations)
+    min_coverage = min_coverage_of(store)
+    stations = [
+        replace(station, store_days=functools.partial(days.of_place, number), min_coverage=min_coverage)
+        for number, station in enumerate(stations)
+    ]
 
     # A store's own times need no `timezone`, so here that too says where days begin.
     zone = options.local_timezone or options.timezone

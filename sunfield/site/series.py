@@ -1,9 +1,11 @@
 """A site's series as it is asked for: on a plane, with a system's power, in steps or sums."""
 
+import functools
 from dataclasses import replace
 
+from sunfield.site.filling import averaged
 from sunfield.site.long_wave import with_sky
-from sunfield.site.periods import at_step, hours
+from sunfield.site.periods import hours
 from sunfield.site.plane import Plane
 from sunfield.site.pv import power_stages
 from sunfield.site.stand_ins import stand_in_notes
@@ -21,19 +23,24 @@ def series_of(
 
     A `system` adds `pv_power` in W. A `sky_model` adds the columns of `with_sky`.
     """
+    series = averaged(record, step, functools.partial(_with_models, plane=plane, system=system, sky_model=sky_model))
+    if not system:
+        return series
+    return replace(series, notes=(*series.notes, *stand_in_notes(record, "temp_air", "wind_speed")))
+
+
+def _with_models(record: Station, plane: Plane, system: System | None, sky_model: str | None) -> Station:
     poa = on_plane(record, plane)
     modelled = poa.drop(columns="effective_irradiance")
-    notes = record.notes
     if system:
         modelled["pv_power"] = power_stages(record, poa, system)["ac"]
-        notes += tuple(stand_in_notes(record, "temp_air", "wind_speed"))
 
     weather = record.data.drop(columns=_LEADING_COLUMNS)
     data = record.data[_LEADING_COLUMNS].join(modelled).join(weather)
-    series = replace(record, data=data, notes=notes)
+    series = replace(record, data=data)
     if sky_model:
         series = with_sky(series, sky_model)
-    return at_step(series, step)
+    return series
 
 
 def as_sums(series: Station) -> Station:

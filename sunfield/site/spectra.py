@@ -1,5 +1,6 @@
 """All-sky spectra in Kato's 32 bands, as in SOLIS and MAGIC (Behrendt 2011, chapter 2)."""
 
+import functools
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +10,8 @@ import xarray as xr
 
 from sunfield.atmosphere.site import clear_sky_bands, site_atmosphere
 from sunfield.atmosphere.tables import BAND_EDGES_NM
-from sunfield.site.periods import at_step, hours, middles
+from sunfield.site.filling import averaged
+from sunfield.site.periods import hours, middles
 from sunfield.site.plane import Plane
 from sunfield.site.transposition import on_plane
 from sunfield.spectrum.cloud_colour import cloud_factor
@@ -58,20 +60,27 @@ def spectra(station: Station, plane: Plane, response: Response, step: str | None
     -------
     Dataset
         `global`, `beam` and `diffuse` as (time, band) in W/m2, and the indices of the global spectrum by time. Gaps
-        are NaN, and so are the ratios at night.
+        are NaN, and so are the ratios at night. A `step` adds `coverage`.
     """
+    means = averaged(station, step, functools.partial(_bands_on, plane))
+    rows = means.data
+    mean_beam, mean_diffuse = np.split(rows.filter(like="band ").to_numpy().T, 2)
+    dataset = _dataset(rows, beam=mean_beam, diffuse=mean_diffuse, response=response)
+    if step is not None:
+        dataset["coverage"] = ("time", rows["coverage"].to_numpy(), {"units": "1"})
+    return dataset
+
+
+def _bands_on(plane: Plane, station: Station) -> Station:
+    """Return a series with a column for each band of the beam, and then for each of the diffuse light."""
     poa = on_plane(station, plane)
     shapes = _spectral_shapes(station)
     beam = shapes.beam * poa["poa_direct"].to_numpy()
     sky = shapes.sky * poa["poa_sky_diffuse"].to_numpy()
     ground = shapes.ground * poa["poa_ground_diffuse"].to_numpy()
 
-    # Each band of the beam and of the diffuse light is averaged as a column of its own.
     bands = pd.DataFrame(np.vstack([beam, sky + ground]).T, index=station.data.index).add_prefix("band ")
-    table = pd.concat([station.data[["start", "end"]], bands], axis=1)
-    rows = at_step(replace(station, data=table), step).data
-    mean_beam, mean_diffuse = np.split(rows[bands.columns].to_numpy().T, 2)
-    return _dataset(rows, beam=mean_beam, diffuse=mean_diffuse, response=response)
+    return replace(station, data=pd.concat([station.data[["start", "end"]], bands], axis=1))
 
 
 def _spectral_shapes(station: Station) -> _SpectralShapes:

@@ -25,6 +25,10 @@ class CalendarStep:
     def is_whole_hours(self) -> bool:
         return True
 
+    @property
+    def is_whole_days(self) -> bool:
+        return self.frequency != _CALENDAR_FREQUENCIES["hour"]
+
     def edges(self, first: pd.Timestamp, last: pd.Timestamp) -> pd.DatetimeIndex:
         """Return the edges of the periods that hold the local times from `first` to `last`."""
         after_last = pd.Period(last, self.frequency) + 1
@@ -40,6 +44,10 @@ class FixedStep:
     @property
     def is_whole_hours(self) -> bool:
         return self.length % _HOUR == pd.Timedelta(0)
+
+    @property
+    def is_whole_days(self) -> bool:
+        return False
 
     def edges(self, first: pd.Timestamp, last: pd.Timestamp) -> pd.DatetimeIndex:
         """Return the edges of the periods that hold the local times from `first` to `last`."""

@@ -8,14 +8,15 @@ import pandas as pd
 
 from sunfield.errors import SunfieldError
 from sunfield.site.local_time import by_clock, clock_offset, is_leap_day, local
-from sunfield.site.periods import at_step, filled_from_days_around
+from sunfield.site.periods import filled_from_days_around, means_over, middles, rows_between
 from sunfield.site.synthetic import year_of_hours
 from sunfield.stations.station import Station
 from sunfield.stations.typical import YEAR
 from sunfield.store.reading import SIMULATED_NOTE
+from sunfield.sums import coverage_of, is_enough
 
 LEAST_YEARS = 3
-#: A month may lack this many hours, which take the values of the same hour on the days around.
+#: Months that lack more hours than this are chosen from only if the others are too few.
 _MOST_MISSING_HOURS = 36
 #: The weights are as in NREL's TMY3, with the air's temperature standing for all of the weather.
 _WEIGHTS = {"ghi": 5, "dni": 5, "temp_air": 4}
@@ -24,8 +25,9 @@ _WEIGHTS = {"ghi": 5, "dni": 5, "temp_air": 4}
 def typical_year(station: Station) -> Station:
     """Join the most typical of each calendar month into 8760 hours, dated `YEAR` in local standard time.
 
-    Months are chosen by the Finkelstein-Schafer statistic, among those that lack a few hours at most. The note says
-    which they are.
+    Months are chosen by the Finkelstein-Schafer statistic, among those with the station's `min_coverage`. Their gaps
+    take the same hour of the days around, since a simulation needs weather that varies. The note says which months
+    they are, and how much of them was filled in.
     """
     station = by_clock(station)
     hourly = _hours_of_whole_years(station)
@@ -34,11 +36,12 @@ def typical_year(station: Station) -> Station:
     labels = []
     for month in range(1, 13):
         rows = hourly[hourly.index.month == month]
-        candidates = _nearly_whole_months(rows)
+        candidates = _candidates(rows, station.min_coverage)
         if len(candidates) < LEAST_YEARS:
             raise SunfieldError(
                 f"{station.name} has {calendar.month_name[month]} nearly whole in {len(candidates)} years, and a "
-                f"typical year needs {LEAST_YEARS}. Use a longer record, or `sunfield synthetic-year`."
+                f"typical year needs {LEAST_YEARS}. Use a longer record, a `min_coverage` below "
+                f"{station.min_coverage:g}, or `sunfield synthetic-year`."
             )
 
         year = _most_typical_year(candidates)
@@ -57,25 +60,31 @@ def typical_year(station: Station) -> Station:
 
 
 def _hours_of_whole_years(station: Station) -> pd.DataFrame:
-    """Return the hourly means by their local start, padded with NaN to whole years, and without 29 February."""
-    hourly = at_step(station, "hour").data
-    starts = local(hourly["start"], clock_offset(station))
-    hourly = hourly.drop(columns=["start", "end", "coverage"]).set_axis(starts)
+    """Return the result of `means_over` for every hour of whole years, by its local start, and without 29 February."""
+    offset = clock_offset(station)
+    first, last = local(middles(station.data.iloc[[0, -1]]), offset).year
+    local_edges = pd.date_range(str(first), str(last + 1), freq="h")
 
-    every_hour = pd.date_range(str(starts[0].year), f"{starts[-1].year}-12-31 23:00", freq="h")
-    return hourly.reindex(every_hour[~is_leap_day(every_hour)])
+    hourly = means_over(station, rows_between((local_edges - offset).tz_localize("UTC")))
+    hourly = hourly.drop(columns=["start", "end"]).set_axis(local_edges[:-1])
+    return hourly[~is_leap_day(hourly.index)]
 
 
-def _nearly_whole_months(rows: pd.DataFrame) -> dict[int, pd.DataFrame]:
-    """Split the hours of one calendar month by year, and return those whose gaps can be filled, filled."""
-    candidates = {}
+def _candidates(rows: pd.DataFrame, min_coverage: float) -> dict[int, pd.DataFrame]:
+    """Split the hours of one calendar month by year, and return those that may be chosen, with their gaps filled."""
+    covered = {}
+    nearly_whole = {}
     for year, month in rows.groupby(rows.index.year):
-        if month["ghi"].isna().sum() > _MOST_MISSING_HOURS:
+        coverage = coverage_of(month[["coverage"]].to_numpy(), month[["potential"]].to_numpy())
+        if not is_enough(coverage, min_coverage).all():
             continue
-        filled = filled_from_days_around(month, month.index)
+
+        filled = filled_from_days_around(month.drop(columns=["coverage", "potential"]), month.index)
         if filled["ghi"].notna().all():
-            candidates[year] = filled
-    return candidates
+            covered[year] = filled
+            if month["ghi"].isna().sum() <= _MOST_MISSING_HOURS:
+                nearly_whole[year] = filled
+    return nearly_whole if len(nearly_whole) >= LEAST_YEARS else covered
 
 
 def _most_typical_year(candidates: dict[int, pd.DataFrame]) -> int:

@@ -10,10 +10,11 @@ import pandas as pd
 
 from sunfield.angles import wrapped
 from sunfield.errors import SunfieldError
+from sunfield.site.filling import FilledRecord
 from sunfield.site.local_time import local, solar_days
 from sunfield.site.meters import read_meters
 from sunfield.site.paths import expanded_source
-from sunfield.site.periods import hours, means_over, middles
+from sunfield.site.periods import hours, middles
 from sunfield.site.plane import Plane
 from sunfield.site.pv import power_stages
 from sunfield.site.record import read_records
@@ -22,6 +23,7 @@ from sunfield.site.system import System
 from sunfield.site.transposition import on_plane
 from sunfield.stations.series import Site, is_store
 from sunfield.stations.station import Station
+from sunfield.sums import MIN_COVERAGE, is_enough
 from sunfield.tables.options import ReadOptions
 
 COLUMNS = [
@@ -42,8 +44,8 @@ _ERROR_KWH_M2 = 3.0
 _RATING_ERROR = 0.04
 #: Of a normal distribution, 90 % lies within this many standard deviations of the mean.
 _BAND_DEVIATIONS = 1.645
-#: A month is judged if meter and irradiance share this much of its daylight.
-_LEAST_COVERAGE = 0.8
+#: By default, a month is judged if meter and irradiance share this much of its daylight.
+_LEAST_COVERAGE = MIN_COVERAGE
 #: A size is fitted only on readings for which more than this is expected.
 _LEAST_FIT_KWH_PER_KWP = 10
 #: Beyond these ratios of actual to expected energy, a unit is likely to be wrong.
@@ -65,6 +67,7 @@ def check_fleet(
     fit_until: date | None,
     options: ReadOptions,
     meter_options: ReadOptions,
+    min_coverage: float | None = None,
 ) -> pd.DataFrame:
     """Compare each system's meter with the energy that the irradiance leads one to expect.
 
@@ -78,6 +81,8 @@ def check_fleet(
         Fit each system's size on its readings up to this day.
     options, meter_options : ReadOptions
         How to read the source, and how to read the two tables.
+    min_coverage : float, optional
+        The least coverage of a reading that is compared, and of a month that is judged.
 
     Returns
     -------
@@ -93,7 +98,8 @@ def check_fleet(
 
     sites = [system.site for system in fleet]
     meters = read_meters(meter_file, {site.name: solar_days(site) for site in sites}, meter_options)
-    records = _record_of_each(sites, expanded_source(source), options)
+    records = _record_of_each(sites, expanded_source(source), options, min_coverage)
+    least_coverage = min_coverage or min(_LEAST_COVERAGE, records[0].min_coverage)
 
     tables = []
     for system, record in zip(fleet, records, strict=True):
@@ -102,7 +108,7 @@ def check_fleet(
         if meter is None or meter.empty:
             tables.append(pd.DataFrame({"system": [name], "verdict": "no readings"}))
         else:
-            tables.append(_check_system(record, system, meter, fit_until).assign(system=name))
+            tables.append(_check_system(record, system, meter, fit_until, least_coverage).assign(system=name))
     return pd.concat(tables, ignore_index=True).reindex(columns=COLUMNS)
 
 
@@ -116,16 +122,16 @@ def _require_description(system: Installation, fleet_file: Path, is_size_fitted:
         raise SunfieldError(f'{fleet_file}: "{name}" has no kwp. Fill it in, or fit it with --fit-until.')
 
 
-def _record_of_each(sites: list[Site], source: str, options: ReadOptions) -> list[Station]:
+def _record_of_each(sites: list[Site], source: str, options: ReadOptions, min_coverage: float | None) -> list[Station]:
     if is_store(source):
-        return read_records(source, options, sites=sites)
+        return read_records(source, options, sites=sites, min_coverage=min_coverage)
 
     # Unless the options place the station, it is taken to be at the first site.
     if options.latitude is None:
         options = replace(options, latitude=sites[0].latitude)
     if options.longitude is None:
         options = replace(options, longitude=sites[0].longitude)
-    station = read_records(source, options)[0]
+    station = read_records(source, options, min_coverage=min_coverage)[0]
 
     for site in sites:
         distance_deg = np.hypot(site.latitude - station.latitude, wrapped(site.longitude - station.longitude))
@@ -136,12 +142,15 @@ def _record_of_each(sites: list[Site], source: str, options: ReadOptions) -> lis
     return [station] * len(sites)
 
 
-def _check_system(record: Station, system: Installation, meter: pd.DataFrame, fit_until: date | None) -> pd.DataFrame:
+def _check_system(
+    record: Station, system: Installation, meter: pd.DataFrame, fit_until: date | None, least_coverage: float
+) -> pd.DataFrame:
     offset = solar_days(system.site)
-    modelled = _modelled_per_kwp(record, system)
+    filled = FilledRecord.of(record)
+    modelled = _modelled_per_kwp(filled.whole, system)
 
     # Only the readings for which the irradiance is known are compared.
-    readings = _sums_over(modelled, meter).assign(actual_kwh=meter["actual_kwh"])
+    readings = _sums_over(filled, modelled, meter).assign(actual_kwh=meter["actual_kwh"])
     readings = readings.where(readings["per_kwp"].notna()).set_axis(local(middles(meter), offset))
 
     fitted_kwp = _fitted_kwp(readings, fit_until)
@@ -152,8 +161,8 @@ def _check_system(record: Station, system: Installation, meter: pd.DataFrame, fi
     labels = period_of_reading["label"]
     periods = period_of_reading.drop_duplicates("label").set_index("label")
     sums = readings.groupby(labels.to_numpy()).sum(min_count=1).reindex(periods.index)
-    whole_potential = _sums_over(modelled, periods)["potential"]
-    coverage = (sums["potential"].fillna(0) / whole_potential).clip(upper=1).fillna(0)
+    whole_potential = _sums_over(filled, modelled, periods)["potential"]
+    coverage = (sums["known_potential"].fillna(0) / whole_potential).clip(upper=1).fillna(0)
 
     expected_kwh = kwp * sums["per_kwp"]
     actual_kwh = sums["actual_kwh"]
@@ -167,7 +176,7 @@ def _check_system(record: Station, system: Installation, meter: pd.DataFrame, fi
     last_days = local(periods["end"], offset) - pd.Timedelta(days=1)
     # The first verdict whose condition holds is given.
     verdicts = {
-        "too few data": (coverage < _LEAST_COVERAGE) | expected_kwh.isna(),
+        "too few data": ~is_enough(coverage, least_coverage) | expected_kwh.isna(),
         "fitted": is_fitted & (last_days <= pd.Timestamp(fit_until)),
         "alarm": actual_kwh < low_kwh,
         "high": actual_kwh > high_kwh,
@@ -226,17 +235,18 @@ def _warn_of_wrong_units(name: str, usual_ratio: float) -> None:
         )
 
 
-def _sums_over(modelled: Station, periods: pd.DataFrame) -> pd.DataFrame:
-    """Sum `per_kwp` and the clear sky's `potential` over each period. One that lies outside the record is NaN."""
-    names = ["per_kwp", "potential"]
-    record_start = modelled.data["start"].iloc[0]
-    record_end = modelled.data["end"].iloc[-1]
+def _sums_over(filled: FilledRecord, modelled: Station, periods: pd.DataFrame) -> pd.DataFrame:
+    """Sum `per_kwp`, the clear sky's `potential` and its known part over each period, or NaN outside the record."""
+    names = ["per_kwp", "potential", "known_potential"]
+    record_start = filled.record.data["start"].iloc[0]
+    record_end = filled.record.data["end"].iloc[-1]
     overlapping = periods[(periods["end"] > record_start) & (periods["start"] < record_end)]
     if overlapping.empty:
         return pd.DataFrame(np.nan, index=periods.index, columns=names)
 
-    means = means_over(modelled, overlapping)[names].reindex(periods.index)
-    return means.mul(hours(periods), axis=0)
+    means = filled.means_over(modelled, overlapping)
+    means["known_potential"] = means["potential"] * means["coverage"]
+    return means[names].reindex(periods.index).mul(hours(periods), axis=0)
 
 
 def _period_of_each_reading(meter: pd.DataFrame, offset: timedelta) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """A ground station and its measurements."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cached_property
@@ -8,6 +9,7 @@ from functools import cached_property
 import pandas as pd
 
 from sunfield.errors import SunfieldError
+from sunfield.sums import MIN_COVERAGE
 from sunfield.sun import SunOverIntervals
 
 VARIABLES = ("ghi", "dni", "dhi")
@@ -35,6 +37,10 @@ class Station:
         Whether the rows are a typical year, which never happened.
     store_offset : timedelta or None
         The offset from UTC at which days begin in the store that the rows come from, if they do.
+    store_days : callable or None
+        A function from a first and a last month to that store's days, with their gaps filled.
+    min_coverage : float
+        The least share of a period's clear-sky energy that must be known for the period to have a mean.
     """
 
     name: str
@@ -46,6 +52,8 @@ class Station:
     utc_offset: timedelta | None = None
     is_typical: bool = False
     store_offset: timedelta | None = None
+    store_days: Callable[[pd.Period, pd.Period], pd.DataFrame] | None = None
+    min_coverage: float = MIN_COVERAGE
 
     @property
     def is_located(self) -> bool:

@@ -151,16 +151,18 @@ def test_hours_add_up_to_days_and_a_sparse_month_is_unknown(produced):
     hourly, days, months = (xr.open_zarr(produced[0] / f"store/{name}.zarr") for name in ("hourly", "daily", "monthly"))
     np.testing.assert_allclose(hourly.ghi.resample(time="D").mean(), days.ghi, atol=0.1)
     assert months.ghi.isnull().all()
-    np.testing.assert_allclose(months.coverage, 3 / 30)
+    # Early June's clear sky is 1 % weaker than the month's.
+    np.testing.assert_allclose(months.coverage, 0.099)
 
 
-def test_a_month_is_the_mean_of_its_days_and_open_product_trims(tmp_path):
+def test_a_month_has_the_clear_sky_index_of_its_days_and_open_product_trims(tmp_path):
     config = write_domain(tmp_path, [-1, 0, 1], start=date(2024, 4, 20), extra="min_coverage = 0.05")
     backfill(config, day(-1), day(1))
     days, months = (open_product(tmp_path / "store", name) for name in ("daily", "monthly"))
     assert (days.sizes["time"], months.time.dt.month.values.tolist()) == (3, [5, 6])
     assert months.ghi[0].isnull().all()
-    np.testing.assert_allclose(months.ghi[1], days.ghi[1:].mean("time"), atol=0.06)
+    index = days.ghi[1:].sum("time") / days.ghi_clear[1:].sum("time")
+    np.testing.assert_allclose(months.ghi[1], index * months.ghi_clear[1], atol=0.11)
 
 
 def test_the_polar_night_is_zero_not_a_gap(tmp_path):

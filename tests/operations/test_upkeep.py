@@ -87,7 +87,8 @@ def test_a_run_that_meets_a_lost_shard_goes_on_and_says_which_days_it_held(confi
     assert status(config).state.tolist() == ["failed"] * 6 + ["published"]
     verify(config, repair=True)
     assert open_product(tmp_path / "store", "daily").ghi.notnull().all()
-    assert (open_product(tmp_path / "store", "monthly").coverage.round(3) == round(7 / 30, 3)).all()
+    # The first week of June has a little less than 7 / 30 of its clear sky.
+    assert (open_product(tmp_path / "store", "monthly").coverage.round(3) == 0.231).all()
 
 
 def test_damage_that_cannot_be_repaired_stays_named(config, tmp_path):
