@@ -31,13 +31,13 @@ _USUAL_CLEAR_SKY_W_M2 = 1000
 
 
 class Hours(NamedTuple):
-    """One day's hourly means of a component and of its clear sky, as (hour, cell). NaN is unknown."""
+    """Functions from a day's index to its hourly means of a component, and of its clear sky, as (hour, cell)."""
 
-    means: Values
-    clear: Values
+    means: Callable[[int], Values]
+    clear: Callable[[int], Values]
 
 
-def completed_days(means: Values, clear: Values, is_thin: NDArray[np.bool_], hours: Callable[[int], Hours]) -> Values:
+def completed_days(means: Values, clear: Values, is_thin: NDArray[np.bool_], hours: Hours) -> Values:
     """Give every day of a calendar month a mean of one component.
 
     Parameters
@@ -48,8 +48,8 @@ def completed_days(means: Values, clear: Values, is_thin: NDArray[np.bool_], hou
         The mean clear sky of every day, in the same unit.
     is_thin : array (day, cell)
         Where a day has no mean of its own, but some hours that are known.
-    hours : callable
-        A function from a day's index to its hours. It is called only for the `days_with_needed_hours`.
+    hours : Hours
+        The hours, with NaN where they are unknown. Only the `days_with_needed_hours` are asked for.
 
     Returns
     -------
@@ -64,13 +64,17 @@ def completed_days(means: Values, clear: Values, is_thin: NDArray[np.bool_], hou
     settled = np.where(has_mean, means, 0)
     settled_clear = np.where(has_mean, clear, 0)
     for day in np.flatnonzero(is_thin.any(axis=1)).tolist():
-        cells = is_thin[day]
-        own = hours(day)
-        around = [hours(other).means[:, cells] for other in _days_around(day, len(means))]
-        by_hour = _with_hours_from(around, own.means[:, cells])
-        is_settled = ~np.isnan(by_hour + own.clear[:, cells])
-        settled[day, cells] = np.where(is_settled, by_hour, 0).mean(axis=0)
-        settled_clear[day, cells] = np.where(is_settled, own.clear[:, cells], 0).mean(axis=0)
+        cells = np.flatnonzero(is_thin[day])
+        by_hour = hours.means(day).take(cells, axis=1)
+        clear_by_hour = hours.clear(day).take(cells, axis=1)
+
+        gap_hours = np.flatnonzero(np.isnan(by_hour).any(axis=1))
+        around = [hours.means(other)[gap_hours].take(cells, axis=1) for other in _days_around(day, len(means))]
+        by_hour[gap_hours] = _with_hours_from(around, by_hour[gap_hours])
+
+        is_settled = ~np.isnan(by_hour + clear_by_hour)
+        settled[day, cells] = by_hour.sum(axis=0, where=is_settled) / HOURS_PER_DAY
+        settled_clear[day, cells] = clear_by_hour.sum(axis=0, where=is_settled) / HOURS_PER_DAY
 
     index = ratio(settled.sum(axis=0), settled_clear.sum(axis=0), otherwise=np.nan)
     rest_clear = clear - settled_clear
@@ -149,8 +153,8 @@ def _days_around(day: int, days_in_month: int) -> list[int]:
 
 
 def _with_hours_from(around: list[Values], own: Values) -> Values:
-    known_count = np.sum(~np.isnan(around), axis=0)
-    mean_around = ratio(np.nansum(around, axis=0), known_count, otherwise=np.nan)
+    # These two pass over NaN, so a day that alone has the hour counts twice.
+    mean_around = (np.fmin(around[0], around[-1]) + np.fmax(around[0], around[-1])) / 2
     return np.where(np.isnan(own), mean_around, own)
 
 

@@ -103,7 +103,10 @@ class Month:
             whole = {"ghi_clear": clear_ghi, "dni_clear": self._clear_sky("dni_clear", days)}
             for name, clear_name in sums.CLEAR_SKY_OF.items():
                 own_means = unpack(days[name], IRRADIANCE_STEP_W_M2)
-                hours = functools.lru_cache(maxsize=3)(functools.partial(self._hours, hourly_shards, name))
+                hours = sums.Hours(
+                    means=functools.partial(self._hours, hourly_shards, name),
+                    clear=functools.partial(self._hours, hourly_shards, clear_name),
+                )
                 whole[name] = sums.completed_days(own_means, whole[clear_name], is_thin, hours)
             for name, values in whole.items():
                 variables[name] = pack(np.where(has_mean, values.mean(axis=0), np.nan), IRRADIANCE_STEP_W_M2)
@@ -139,13 +142,10 @@ class Month:
                 keys.update(self._keys(array, self._hourly_steps(day)))
         return self._read(sorted(keys))
 
-    def _hours(self, hourly_shards: Shards, name: str, day: int) -> sums.Hours:
-        def decoded(variable: str) -> Floats:
-            packed = np.full((sums.HOURS_PER_DAY, self._tile.size), FILL, np.int16)
-            self._decode_into(packed, self._hourly.array(variable), self._hourly_steps(day), hourly_shards)
-            return unpack(packed, IRRADIANCE_STEP_W_M2)
-
-        return sums.Hours(means=decoded(name), clear=decoded(sums.CLEAR_SKY_OF[name]))
+    def _hours(self, hourly_shards: Shards, name: str, day: int) -> Floats:
+        packed = np.full((sums.HOURS_PER_DAY, self._tile.size), FILL, np.int16)
+        self._decode_into(packed, self._hourly.array(name), self._hourly_steps(day), hourly_shards)
+        return unpack(packed, IRRADIANCE_STEP_W_M2)
 
     def _hourly_steps(self, day: int) -> range:
         """Return the steps of the day with that index in the month. One before the store's start has none."""

@@ -47,7 +47,7 @@ def bars(sums: pd.DataFrame, by_month: bool) -> Figure:
 
     if by_month:
         axes.set_xticks(range(1, 13), calendar.month_abbr[1:])
-        axes.set(xlim=(0.4, 12.6), ylabel="kWh/m², mean of the months with a sum")
+        axes.set(xlim=(0.4, 12.6), ylabel="kWh/m², mean of each month")
     else:
         days_between_ticks = len(means) // 10 + 1
         ticks = means.index[::days_between_ticks]

@@ -212,13 +212,11 @@ class _Light:
 def _completed_month(hours: _Light) -> np.ndarray:
     days = hours.by_day()
     hourly_means = hours.own_means
-
-    def hours_of(day: int) -> sums.Hours:
-        return sums.Hours(means=hourly_means[day, :, None], clear=hours.clear[day, :, None])
+    by_day = sums.Hours(means=lambda day: hourly_means[day, :, None], clear=lambda day: hours.clear[day, :, None])
 
     # Rounding in the integrals must not make a missing day a thin one.
     is_thin = sums.thin_days(days.own_means, days.coverage.round(3))
-    return sums.completed_days(days.own_means, days.clear, is_thin, hours_of).ravel()
+    return sums.completed_days(days.own_means, days.clear, is_thin, by_day).ravel()
 
 
 def _filled_rows(

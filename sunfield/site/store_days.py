@@ -64,11 +64,10 @@ class StoreDays:
         clear = clear_ghi if clear_name == "ghi_clear" else self._clear_sky(clear_name, month)
         coverage = np.nan_to_num(_values_at(self.daily["coverage"], starts))
 
-        @functools.lru_cache(maxsize=3)
-        def hours(day: int) -> sums.Hours:
-            times = _hours_of(starts[[day]])
-            return sums.Hours(_values_at(self.hourly[name], times), _values_at(self.hourly[clear_name], times))
-
+        hours = sums.Hours(
+            means=lambda day: _values_at(self.hourly[name], _hours_of(starts[[day]])),
+            clear=lambda day: _values_at(self.hourly[clear_name], _hours_of(starts[[day]])),
+        )
         means = sums.completed_days(own_means, clear, sums.thin_days(own_means, coverage), hours)
         return WholeDays(means, clear_ghi, coverage)
 

@@ -33,7 +33,8 @@ def test_a_thin_day_keeps_its_hours_and_takes_the_rest_from_the_days_around_and_
     own_means = np.array([[65], [NAN], [80], [NAN]])
     is_thin = np.array([[False], [True], [False], [False]])
 
-    days = sums.completed_days(own_means, np.full((4, 1), 100.0), is_thin, lambda day: sums.Hours(by_hour[day], clear))
+    hours = sums.Hours(means=lambda day: by_hour[day], clear=lambda day: clear)
+    days = sums.completed_days(own_means, np.full((4, 1), 100.0), is_thin, hours)
 
     settled = (400 + (240 + 480) / 2) / 24
     index = (65 + settled + 80) / (100 + 1600 / 24 + 100)

@@ -77,6 +77,17 @@ def test_the_typical_year_is_the_middle_one(greensboro, command, tmp_path):
         command("typical-year", greensboro[0], "--lat", 36.1, "--lon", -79.95, "--stamp", "end")
 
 
+@pytest.mark.filterwarnings("ignore:.*has gaps")
+def test_a_typical_year_takes_months_with_gaps_if_the_others_are_too_few(greensboro, tmp_path):
+    ghi = greensboro[1].ghi
+    years = pd.concat([ghi.shift(365 * shift, "D") for shift in range(3)])
+    years.drop(years.index[240:360]).to_csv(tmp_path / "long.csv")  # five days of the first January
+    place = (tmp_path / "long.csv", 36.1, -79.95)
+    assert sunfield.typical_year(*place, stamp="end").ghi.sum() == pytest.approx(ghi.sum(), rel=0.005)
+    with pytest.raises(sunfield.SunfieldError, match="January nearly whole in 2 years"):
+        sunfield.typical_year(*place, stamp="end", min_coverage=0.9)
+
+
 def test_the_report_gives_p90_apart_from_the_weathers(greensboro, tmp_path):
     year = greensboro[1][["ghi", "dni", "dhi", "temp_air"]]
     years = [
