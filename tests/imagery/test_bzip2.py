@@ -34,6 +34,22 @@ def test_any_span_comes_out_and_the_far_end_is_not_unpacked(packed):
         unpack(spoiled(packed, share=0.75), 650_000, 820_000)
 
 
+@pytest.mark.parametrize("packed", [ONE_STREAM, MANY_STREAMS], ids=["bzip2", "pbzip2"])
+def test_the_start_of_a_file_gives_the_right_bytes_or_none(packed):
+    start = packed[: int(0.35 * len(packed))]
+    assert unpack(start, 150_000, 290_000) == DATA[150_000:290_000]
+    for span in ((150_000, 320_000), (900_000, 901_000)):
+        with pytest.raises(EOFError):
+            unpack(start, *span)
+
+
+def test_the_checksum_of_the_last_block_is_tested_though_little_of_it_is_wanted():
+    # The first block's checksum follows the stream's header and the block's marker.
+    wrong_checksum = ONE_STREAM[:10] + bytes(4) + ONE_STREAM[14:]
+    with pytest.raises(OSError, match="Invalid data"):
+        unpack(wrong_checksum, 0, 10)
+
+
 def test_a_file_that_is_shorter_than_it_should_be_is_not_misplaced():
     sound_but_short = bz2.compress(DATA[:-30_000], compresslevel=1)
     truncated = ONE_STREAM[:-30_000]

@@ -9,12 +9,15 @@ import pytest
 
 from sunfield import SunfieldError
 from sunfield.grid import Grid
+from sunfield.imagery.agency import hsd
 from sunfield.imagery.scenes import THERMAL
+from sunfield.remote.public_bucket import PublicBucket
 from tests.imagery import ahi
 from tests.imagery.agency import best_shift, cached_bytes, nearest_pixels_by_satpy, only_image, scenes_from, source
 
 pytestmark = pytest.mark.usefixtures("impatient")
 IN_SEGMENT_8 = Grid(west=139.0, east=140.0, south=-31.0, north=-30.0, step=0.1)
+EARLY_IN_SEGMENT_8 = Grid(west=139.0, east=140.0, south=-23.0, north=-22.0, step=0.1)
 
 
 def put(s3_server, satellite, stamp, band, segment, of=10, data=b"x"):
@@ -122,6 +125,50 @@ def test_whole_segments_read_as_in_satpy_and_no_copy_is_left(segments, s3_server
     assert vars(ours.scan) == pytest.approx(vars(theirs.scan), abs=0.02)
     assert not list(temporary.iterdir())
     assert cached_bytes(tmp_path) < 10 * grid.whole.size
+
+
+@pytest.fixture
+def downloaded(monkeypatch):
+    """Return a list that gains the length of each download."""
+    lengths = []
+    read = PublicBucket.read
+
+    def counted(*arguments):
+        content = read(*arguments)
+        lengths.append(len(content))
+        return content
+
+    monkeypatch.setattr(PublicBucket, "read", counted)
+    return lengths
+
+
+def on_grid_from_unpacked(content, grid):
+    return hsd.on_grid([hsd.Segment.of(content, number=8, count=10)], grid)
+
+
+def test_only_the_start_of_a_segment_is_fetched_for_lines_near_it(segments, s3_server, downloaded):
+    archive = himawari(s3_server, EARLY_IN_SEGMENT_8)
+    (scene,) = scenes_from(archive, "2016-07-07 08:00")
+    (image,) = archive.read([scene])
+
+    packed = next(segments.glob("*B03*S0810*")).read_bytes()
+    assert downloaded == [scene.download_bytes]
+    assert scene.download_bytes < 0.6 * len(packed)
+    np.testing.assert_array_equal(image.reflectance, on_grid_from_unpacked(bz2.decompress(packed), EARLY_IN_SEGMENT_8))
+
+
+def test_a_segment_is_fetched_whole_if_its_start_falls_short(samples, s3_server, downloaded):
+    # All but the first 170 lines pack to nearly nothing.
+    counts = np.full((550, 5500), 400)
+    counts[:170] = np.random.default_rng(0).integers(100, 900, (170, 5500))
+    content = ahi.unpacked(ahi.sample(samples), band=3, hectometres=20, segment=8, counts=counts)
+    packed = bz2.compress(content)
+    put_file(s3_server, ahi.name("20160709_0800", band=3, hectometres=20, segment=8), packed)
+
+    image = only_image(himawari(s3_server, EARLY_IN_SEGMENT_8), "2016-07-09 08:00")
+
+    assert downloaded[1:] == [len(packed)]
+    np.testing.assert_array_equal(image.reflectance, on_grid_from_unpacked(content, EARLY_IN_SEGMENT_8))
 
 
 def test_a_full_disk_is_not_taken_for_damage(segments, temporary, monkeypatch):

@@ -6,8 +6,8 @@ not say how much they hold, so there is no jumping to the middle.
 """
 
 import bz2
-import io
 import itertools
+from collections.abc import Iterator
 
 _BLOCK_MARKER = 0x314159265359
 _END_MARKER = 0x177245385090
@@ -19,7 +19,9 @@ _ENDING_BITS = _MARKER_BITS + _CHECKSUM_BITS
 _STREAM_HEADER = b"BZh9"
 _STREAM_HEADER_BITS = 8 * len(_STREAM_HEADER)
 _BLOCK_BYTES_PER_LEVEL = 100_000
-_LARGEST_BLOCK_BYTES = 9 * _BLOCK_BYTES_PER_LEVEL
+LARGEST_BLOCK_BYTES = 9 * _BLOCK_BYTES_PER_LEVEL
+#: This is far less than a block of an image takes, so little is unpacked beyond the one that is wanted.
+_PACKED_BYTES_PER_STEP = 16_384
 
 #: pbzip2 packs a little more than a block into each of its streams, which leaves a block of a few bytes.
 _LEFTOVER_BITS = 1000
@@ -29,12 +31,14 @@ _LENGTH_TOLERANCE = 1e-3
 
 def unpacked_start(packed: bytes, length: int) -> bytes:
     """Unpack the first `length` bytes, or all if there are fewer."""
-    with bz2.open(io.BytesIO(packed)) as file:
-        return file.read(length)
+    return _checked_start(packed, range(length))
 
 
 def unpacked_span(packed: bytes, span: range, total_bytes: int) -> bytes:
-    """Unpack a span of the bytes of a file that should hold `total_bytes`. Damage raises OSError or EOFError."""
+    """Unpack a span of the bytes of a file that should hold `total_bytes`. Damage raises OSError or EOFError.
+
+    `packed` may be only the start of the file, if that reaches the end of the span's last block.
+    """
     bytes_from_the_start = span.stop
     bytes_from_the_end = total_bytes - span.start
     if bytes_from_the_end < bytes_from_the_start:
@@ -45,13 +49,41 @@ def unpacked_span(packed: bytes, span: range, total_bytes: int) -> bytes:
 
 
 def _from_the_start(packed: bytes, span: range) -> bytes:
-    with bz2.open(io.BytesIO(packed)) as file:
-        file.seek(span.start)
-        found = file.read(len(span))
-        file.read(_LARGEST_BLOCK_BYTES)  # a block's checksum is tested at its end
+    found = _checked_start(packed, span)
     if len(found) < len(span):
         raise EOFError("it ends early")
     return found
+
+
+def _checked_start(packed: bytes, span: range) -> bytes:
+    """Unpack a span, or as much of it as there is, and go on to the end of its last block, to test the checksum."""
+    parts = []
+    position = 0
+    for content in _unpacked_pieces(packed):
+        parts.append(content[max(span.start - position, 0) : max(span.stop - position, 0)])
+        position += len(content)
+        is_between_blocks = not content
+        if is_between_blocks and position >= span.stop:
+            break
+    return b"".join(parts)
+
+
+def _unpacked_pieces(packed: bytes) -> Iterator[bytes]:
+    """Yield the content piece by piece, and an empty piece whenever all so far has passed its checksums."""
+    decompressor = bz2.BZ2Decompressor()
+    position = 0
+    while position < len(packed):
+        data = packed[position : position + _PACKED_BYTES_PER_STEP]
+        position += len(data)
+        # Nothing comes of a block until all of it has gone in.
+        while not decompressor.eof and (content := decompressor.decompress(data, LARGEST_BLOCK_BYTES)):
+            yield content
+            data = b""
+        yield b""
+
+        if decompressor.eof:
+            position -= len(decompressor.unused_data)
+            decompressor = bz2.BZ2Decompressor()
 
 
 def _from_the_end(packed: bytes, span: range, total_bytes: int) -> bytes | None:

@@ -3,12 +3,14 @@
 Until about 2019 they are whole discs instead, with band 3 at three resolutions.
 """
 
+import contextlib
 import json
+import math
 import os
 import re
 import threading
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
@@ -21,6 +23,7 @@ from sunfield.grid import KM_PER_DEGREE
 from sunfield.imagery.agency import hsd
 from sunfield.imagery.agency.archive import Archive, DamagedFileError, damaged_copy
 from sunfield.imagery.agency.bucket_scenes import bucket_files, bucket_scene
+from sunfield.imagery.agency.bzip2 import LARGEST_BLOCK_BYTES
 from sunfield.imagery.agency.disc import strips_needed
 from sunfield.imagery.agency.satellites import HIMAWARI_LONGITUDE
 from sunfield.imagery.regrid import regridder
@@ -31,6 +34,11 @@ from sunfield.remote.public_bucket import ListedObject, PublicBucket
 _SEGMENTS = 10
 _MARGIN_SEGMENTS = 0.01
 _HALF_HEIGHT_DEG = 8.806
+_DISC_LINES = 5500
+_DISC_HECTOMETRES = 110_000
+_BYTES_PER_PIXEL = 2
+#: The first lines of a file may take this many times their share of it, as clouds pack worse than sea and space.
+_UNEVEN_PACKING = 1.25
 #: When Himawari-9 took over from Himawari-8.
 _HANDOVER = datetime(2022, 12, 13, 5, tzinfo=UTC)
 _FILE_NAME = re.compile(
@@ -102,7 +110,7 @@ class HimawariSource(Archive):
 
         _, _, day, time_of_day = scan_name.split("_")
         time = datetime.strptime(day + time_of_day, "%Y%m%d%H%M").replace(tzinfo=UTC)
-        return bucket_scene(time=time, name=scan_name, bucket=bucket, files=files)
+        return bucket_scene(time=time, name=scan_name, bucket=bucket, files=files, wanted_bytes=self._wanted_bytes)
 
     def _best_segments(self, forms: _BandFiles) -> dict[int, ListedObject | None]:
         """Return the grid's segments of a band by number, with None for any that is missing.
@@ -138,16 +146,65 @@ class HimawariSource(Archive):
         )
         return [_SEGMENTS - strip for strip in reversed(strips_from_south)]
 
+    @cached_property
+    def _disc_lines(self) -> range:
+        """The lines of 2 km that hold the grid, counted from 0 in the north."""
+        from_south = strips_needed(
+            self.grid, HIMAWARI_LONGITUDE, half_height_deg=_HALF_HEIGHT_DEG, strips=_DISC_LINES, margin=0
+        )
+        return range(_DISC_LINES - from_south.stop, _DISC_LINES - from_south.start)
+
+    def _wanted_bytes(self, listed: ListedObject) -> int:
+        """Estimate how much of a file, from its start, holds the grid's lines.
+
+        Lines that are nearer to the end are unpacked from there, and then all blocks must be counted to place them.
+        """
+        name = _FILE_NAME.search(listed.key)
+        # Only a packed file has checksums for its parts.
+        if not (name and listed.key.endswith(".bz2")):
+            return listed.size_bytes
+
+        segment_count = int(name["segment_count"])
+        segment_lines = _DISC_LINES / segment_count
+        first_line = (int(name["segment"]) - 1) * segment_lines
+        share_from_start = max(self._disc_lines.stop - first_line, 0) / segment_lines
+        share_from_end = 1 - (self._disc_lines.start - first_line) / segment_lines
+        if share_from_end < share_from_start:
+            return listed.size_bytes
+
+        disc_pixels = (_DISC_HECTOMETRES / int(name["hectometres"])) ** 2
+        unpacked_bytes = _BYTES_PER_PIXEL * disc_pixels / segment_count
+        share = _UNEVEN_PACKING * (share_from_start + LARGEST_BLOCK_BYTES / unpacked_bytes)
+        return min(math.ceil(share * listed.size_bytes), listed.size_bytes)
+
     def _download(self, scene: Scene, folder: Path) -> None:
         for role, band in self.channels.items():
-            contents = {}
-            for bucket, listed in bucket_files(scene):
-                if f"_{band}_" in listed.name:
-                    contents[listed.name] = PublicBucket(bucket, self.endpoint).read(listed)
-
-            with _decoding:
-                values, scan = self._decoded(band, contents)
+            files = [(bucket, listed) for bucket, listed in bucket_files(scene) if f"_{band}_" in listed.name]
+            values, scan = self._band_on_grid(band, files)
             np.savez(folder / f"{role}.npz", values=values, scan=json.dumps(vars(scan)))
+
+    def _band_on_grid(self, band: str, files: Sequence[tuple[str, ListedObject]]) -> tuple[Floats, Scan]:
+        """Download and decode a band, given the bucket and the object of each of its files."""
+        contents = {}
+        partly_read = []
+        for bucket_name, listed in files:
+            bucket = PublicBucket(bucket_name, self.endpoint)
+            wanted_bytes = self._wanted_bytes(listed)
+            if wanted_bytes < listed.size_bytes:
+                contents[listed.name] = bucket.read(listed, range(wanted_bytes))
+                partly_read.append((bucket, listed))
+            else:
+                contents[listed.name] = bucket.read(listed)
+
+        if partly_read:
+            with _decoding, contextlib.suppress(DamagedFileError):
+                return self._decoded(band, contents)
+
+        # A part was too short, or was spoiled on the way. Only a whole file, with its MD5, can be called damaged.
+        for bucket, listed in partly_read:
+            contents[listed.name] = bucket.read(listed)
+        with _decoding:
+            return self._decoded(band, contents)
 
     def _decoded(self, band: str, contents: Mapping[str, bytes]) -> tuple[Floats, Scan]:
         """Put a band on the grid, given the content of each of its files by name, from north to south."""
