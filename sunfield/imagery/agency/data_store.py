@@ -22,6 +22,8 @@ from sunfield.remote.retry import DownloadError, TransientError, with_retries
 Result = TypeVar("Result")
 
 _BYTES_PER_READ = 2**20
+#: As many as `source.parallel_downloads` may be. A connection is opened only when all others are busy.
+_MAX_CONNECTIONS = 64
 #: The Data Store gives the size of a product in this unit.
 _BYTES_PER_KB = 1024
 #: A throttled request whose reply names no time waits this many times the usual first pause.
@@ -193,7 +195,9 @@ def _client(endpoint: str | None, key: str, secret: str) -> Any:
 
     logging.getLogger("eumdac").setLevel(logging.WARNING)  # its debugging lines hold the token
     # eumdac takes no timeout and waits out 429 without end. This factory is the one way into its requests.
-    eumdac.request._get_adapter = lambda *_: _BoundedAdapter()
+    # All of them share one adapter, so that a connection serves many.
+    adapter = _BoundedAdapter(pool_maxsize=_MAX_CONNECTIONS)
+    eumdac.request._get_adapter = lambda *_: adapter
 
     urls = URLs()
     if endpoint:

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 
+from sunfield.imagery.agency import seviri_native
 from sunfield.imagery.agency.archive import Archive
 from sunfield.imagery.agency.data_store import DataStore, DataStoreProduct, credentials
 from sunfield.imagery.agency.disc import strips_needed
@@ -14,14 +15,6 @@ from sunfield.imagery.agency.eumetsat_collections import COLLECTIONS, FCI_READER
 from sunfield.imagery.agency.satpy_reader import read_scan, require_agency_extra
 from sunfield.imagery.scenes import Image, Scene, Unreadable
 
-# A SEVIRI native file is a header, a record for each line from south to north, and a trailer. A record holds all
-# twelve channels, and a whole file takes about 260 MB.
-_HEADER_BYTES = 450_400
-_LINE_BYTES = 72_830
-_TRAILER_BYTES = 380_363
-_DISC_LINES = 3712
-#: A rapid scan holds the northernmost lines of the disc.
-_RAPID_SCAN_LINES = 1392
 _SEVIRI_HALF_HEIGHT_DEG = 8.916
 #: The margin covers the Indian Ocean service's move from 41.5 to 45.5 degrees east.
 _SEVIRI_MARGIN_LINES = 16
@@ -87,7 +80,7 @@ class EumetsatSource(Archive):
 
         download_bytes = product.size_bytes
         if self._collection.reader == SEVIRI_READER:
-            download_bytes = _HEADER_BYTES + len(self._seviri_lines) * _LINE_BYTES + _TRAILER_BYTES
+            download_bytes = seviri_native.wanted_bytes(self._seviri_lines)
         missing = [] if images else ["its image file"]
         return _WantedEntries(names=images, missing=missing, download_bytes=download_bytes)
 
@@ -121,7 +114,7 @@ class EumetsatSource(Archive):
             self.grid,
             self._collection.longitude,
             half_height_deg=_SEVIRI_HALF_HEIGHT_DEG,
-            strips=_DISC_LINES,
+            strips=seviri_native.DISC_LINES,
             margin=_SEVIRI_MARGIN_LINES,
         )
 
@@ -137,27 +130,19 @@ class EumetsatSource(Archive):
 
     def _copy_lines(self, product: str, entry: str, file: IO[bytes]) -> None:
         """Copy a native file, and leave holes, which read as missing pixels, for the lines that are not needed."""
-        copied = self._store.copy(product, entry, file, span=range(_HEADER_BYTES))
+        copied = self._store.copy(product, entry, file, span=range(seviri_native.HEADER_BYTES))
         if copied.is_whole:
             return
-        for span in self._spans_after_header(copied.size_bytes):
+        for span in seviri_native.spans_after_header(copied.size_bytes, self._seviri_lines):
             # An empty span would fetch the whole entry.
             if span:
                 self._store.copy(product, entry, file, span)
-
-    def _spans_after_header(self, size_bytes: int) -> list[range]:
-        """Return the bytes of the grid's lines and of the trailer, or all if the file's size fits no known layout."""
-        line_count, odd_bytes = divmod(size_bytes - _HEADER_BYTES - _TRAILER_BYTES, _LINE_BYTES)
-        if odd_bytes or line_count not in (_DISC_LINES, _RAPID_SCAN_LINES):
-            return [range(_HEADER_BYTES, size_bytes)]
-
-        southernmost_line = _DISC_LINES - line_count
-        first_record = max(0, self._seviri_lines.start - southernmost_line)
-        stop_record = max(0, self._seviri_lines.stop - southernmost_line)
-        records = range(_HEADER_BYTES + first_record * _LINE_BYTES, _HEADER_BYTES + stop_record * _LINE_BYTES)
-        trailer = range(size_bytes - _TRAILER_BYTES, size_bytes)
-        return [records, trailer]
+        file.truncate(copied.size_bytes)
 
     def _image(self, folder: Path) -> Image | Unreadable:
         files = [str(file) for file in folder.glob("*")]
+        if self._collection.reader == SEVIRI_READER and len(files) == 1:
+            image = seviri_native.read_lines(Path(files[0]), self._seviri_lines, self.channels, self.grid)
+            if image is not None:
+                return image
         return read_scan(self._collection.reader, files, self.channels, self.grid, options={})

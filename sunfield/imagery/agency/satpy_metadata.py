@@ -37,6 +37,12 @@ def scan_of(data: Any, axes: Axes, pixel_cells: float) -> Scan:
     )
 
 
+def axes_of(area: Any) -> Axes:
+    """Return the centres of the pixels of one of satpy's areas."""
+    x, y = area.get_proj_vectors()
+    return Axes(y=np.asarray(y, float), x=np.asarray(x, float), crs=area.crs.to_wkt())
+
+
 def central_wavelength_um(attributes: Mapping[str, Any]) -> float:
     """Return the middle of satpy's range of wavelengths, which is (shortest, central, longest)."""
     return attributes["wavelength"][1]

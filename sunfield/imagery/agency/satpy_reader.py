@@ -21,9 +21,8 @@ import numpy as np
 
 from sunfield.errors import FatalError
 from sunfield.grid import Grid
-from sunfield.imagery.agency.satpy_metadata import central_wavelength_um, scan_of, to_reflectance_factor
+from sunfield.imagery.agency.satpy_metadata import axes_of, central_wavelength_um, scan_of, to_reflectance_factor
 from sunfield.imagery.cf_file import NETCDF_LOCK
-from sunfield.imagery.geolocation import Axes
 from sunfield.imagery.regrid import Regridder, regridder
 from sunfield.imagery.scenes import THERMAL, VISIBLE, Image, Unreadable
 from sunfield.physics.compiled import Floats
@@ -199,7 +198,7 @@ def _read(request: _ScanRequest) -> Image:
             # Padding to the whole disc loses the scan's times, so it is kept for parts that do not adjoin.
             return _read(replace(request, padded=True))
 
-        axes = _axes_of(data.area)
+        axes = axes_of(data.area)
         to_grid = regridder(axes, request.grid)
         if not to_grid.overlaps:
             raise _UnusableError("it does not overlap the grid; check [grid], and that no segment is missing")
@@ -244,11 +243,6 @@ def _nearest_channel(scene: Any, wavelength_um: float) -> str:
     if not differences or min(differences.values()) > _WAVELENGTH_TOLERANCE:
         raise _UnusableError(f"the channel at {wavelength_um} µm is missing; it has {', '.join(differences)}")
     return min(differences, key=lambda name: differences[name])
-
-
-def _axes_of(area: Any) -> Axes:
-    x, y = area.get_proj_vectors()
-    return Axes(y=np.asarray(y, float), x=np.asarray(x, float), crs=area.crs.to_wkt())
 
 
 def _unit_factor(units: str | None, role: str, channel: str | float) -> np.float32:
