@@ -3,17 +3,16 @@
 import argparse
 import sys
 import tempfile
-from collections.abc import Iterator
-from datetime import date
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pvlib
 
+from benchmarks import steadiness
 from benchmarks.cases import (
-    CALIFORNIA,
     DESERT_ROCK,
     GOLDEN,
     METEOSAT,
@@ -25,6 +24,7 @@ from benchmarks.cases import (
     scores,
     stations_of,
 )
+from benchmarks.checks import Check
 from flows.cli.prefect_session import prefect_session
 from schemas.config import Config
 from sunfield.atmosphere.site import clear_sky_at, site_atmosphere
@@ -33,25 +33,21 @@ from sunfield.physics.components import components
 from sunfield.physics.thick_cloud import NOMINAL_LEVEL
 from sunfield.stations.quality import review
 from sunfield.stations.read import ReadOptions, read_stations
-from sunfield.store.location import open_objects
-from sunfield.store.records import Records
 from sunfield.validation.metrics import errors
-from sunfield.validation.pairs import compare
+from sunfield.validation.pairs import PERIODS, compare
 
 #: The changes of settings that show what each part of the method contributes.
 VARIANTS: dict[str, dict[str, Any]] = {
     "Defaults": {},
     "The classical cloud index, not the all-sky table": {"retrieval": {"clear_sky_index": "capped"}},
     "The beam from the mean clear-sky index": {"retrieval": {"diffuse_fraction": "beam-index"}},
-    "No self-calibration": {"retrieval": {"cloud_reflectivity": NOMINAL_LEVEL}},
+    "No calibration": {"retrieval": {"cloud_reflectivity": NOMINAL_LEVEL}},
     "No parallax or shadow displacement": {"retrieval": {"cloud_height_km": 0}},
     "No averaging in space or time": {"retrieval": {"smoothing_km": 0}},
     "No shadows read from the ground": {"retrieval": {"ground_shading": False}},
     "Linke map and Dumortier for the clear sky": {"retrieval": {"clear_sky": "dumortier"}},
     'method = "satellight"': {"method": "satellight"},
 }
-#: The source's `scale` and `offset` in the cases of GOES-15, times 1.3: about what the sensor had lost.
-_RESTORED_SIGNAL = {"scale": 1.3 * 1.10563e-3, "offset": 1.3 * -0.032063}
 
 _GOLDEN_MAX_RMSE_PERCENT = {"ghi": 18.5, "dni": 31.5, "dhi": 38}
 _GOLDEN_MAX_BIAS_PERCENT = {"ghi": 2.5, "dni": 5, "dhi": 8}
@@ -61,27 +57,6 @@ _PALAISEAU_LON = 2.208
 _PALAISEAU_ALTITUDE_M = 156
 #: Palaiseau and Payerne are scored only with the sun nearer the zenith than this.
 _MAX_ZENITH_DEG = 80
-
-
-class Check(NamedTuple):
-    """A figure with the range that is its target, which prints as a row of a table. Some figures have no target."""
-
-    name: str
-    value: float
-    low: float = -np.inf
-    high: float = np.inf
-
-    @property
-    def is_met(self) -> bool:
-        return self.low <= self.value <= self.high
-
-    def __str__(self) -> str:
-        target = ""
-        verdict = ""
-        if np.isfinite(self.high):
-            target = f"{self.low:g} to {self.high:g}"
-            verdict = "met" if self.is_met else "MISSED"
-        return f"| {self.name} | {self.value:.2f} | {target} | {verdict} |"
 
 
 def palaiseau(known: bool) -> dict[str, dict[str, float]]:
@@ -124,66 +99,41 @@ def payerne_split(minutes: int) -> dict[str, dict[str, float]]:
     return {name: errors(hours[name], hours["dni"]) for name in ("ours", "dirint")}
 
 
-def _mean_ghi(pairs: pd.DataFrame, since: str) -> float:
-    is_counted = (pairs["variable"] == "ghi") & (pairs["start"] >= since)
-    return pairs.loc[is_counted, "modelled"].mean()
-
-
-def _ghi_change_percent(changed: pd.DataFrame, usual: pd.DataFrame, since: str) -> float:
-    return 100 * (_mean_ghi(changed, since) / _mean_ghi(usual, since) - 1)
-
-
-def _gain(config: Config, day: date) -> float:
-    """Return the reflectivity of thick cloud that self-calibration found for a day, as a share of the nominal one."""
-    records = dict(Records(open_objects(config.store)).published([day]))
-    return records[day].cloud_reflectivity / NOMINAL_LEVEL
-
-
-def _hourly_pairs_with_peer(config: Config) -> pd.DataFrame:
-    """Return the hours at the case's first station for which its peer, another data set, has a value."""
+def _pairs_with_peer(config: Config) -> pd.DataFrame:
+    """Return the hours, days and months at the case's first station, beside its peer's values if it has one."""
     station = stations_of(config)[0]
     peer = config.stations[0].peer
-    assert peer
-    peers = {station.name: read_stations(peer.path, ReadOptions())[0]}
-    pairs = compare(products_of(config), [station], peers).pairs
-    return pairs.query("period == 'hourly'").dropna(subset="peer")
+    peers = {station.name: read_stations(peer.path, ReadOptions())[0]} if peer else {}
+    return compare(products_of(config), [station], peers).pairs
+
+
+def _by_period(name: str, pairs: pd.DataFrame, periods: Sequence[str], column: str = "modelled") -> Iterator[Check]:
+    for period in periods:
+        rows = pairs[pairs["period"] == period].dropna(subset=column)
+        found = errors(rows[column], rows["measured"])
+        yield Check(f"{name}, {len(rows)} {period} values: bias, %", found["bias_percent"])
+        yield Check(f"{name}, {len(rows)} {period} values: RMSE, %", found["rmse_percent"])
 
 
 def golden(folder: Path) -> Iterator[Check]:
-    """Score Golden beside NSRDB, and check that self-calibration makes up for its aged sensor."""
+    """Score Golden's hours, days and months, beside those of NSRDB."""
     config = GOLDEN.produce(folder / GOLDEN.name)
-    pairs = hourly_pairs(config)
-    nsrdb_pairs = _hourly_pairs_with_peer(config)
+    hours = hourly_pairs(config)
+    pairs = _pairs_with_peer(config)
 
     for variable in ("ghi", "dni", "dhi"):
         name = f"Golden {variable.upper()}"
-        ours = scores(pairs, variable)
+        ours = scores(hours, variable)
         max_bias = _GOLDEN_MAX_BIAS_PERCENT[variable]
         yield Check(f"{name} RMSE, %", ours["rmse_percent"], low=0, high=_GOLDEN_MAX_RMSE_PERCENT[variable])
         yield Check(f"{name} bias, %", ours["bias_percent"], low=-max_bias, high=max_bias)
-
-        rows = nsrdb_pairs[nsrdb_pairs["variable"] == variable]
-        nsrdb = errors(rows["peer"], rows["measured"])
-        yield Check(f"{name}, NSRDB's rmse, %", nsrdb["rmse_percent"])
-        yield Check(f"{name}, NSRDB's bias, %", nsrdb["bias_percent"])
-
         # DHI has no stated uncertainty.
         if variable != "dhi":
             yield Check(f"{name}, hours in the 80 % interval, %", ours["within_percent"], low=70, high=90)
 
-    restored_pairs = hourly_pairs(GOLDEN.produce(folder / "restored", source=_RESTORED_SIGNAL))
-    change_percent = _ghi_change_percent(restored_pairs, pairs, since="2014-05")
-    yield Check("Golden's mean GHI with the signal x 1.3, %", change_percent, low=-1.5, high=1.5)
-    for day in (date(2014, 4, 15), GOLDEN.last):
-        yield Check(f"Golden's gain on {day}", _gain(config, day))
-
-
-def california(folder: Path) -> Iterator[Check]:
-    """Check that self-calibration does not take fog for thick cloud."""
-    last_day_only = CALIFORNIA._replace(first=CALIFORNIA.last)
-    config = last_day_only.produce(folder / CALIFORNIA.name, source=_RESTORED_SIGNAL)
-    gain = _gain(config, CALIFORNIA.last)
-    yield Check("California's gain with the signal x 1.3, after a month of fog", gain, low=0.95, high=1.05)
+        of_variable = pairs[pairs["variable"] == variable]
+        yield from _by_period(name, of_variable, ("daily", "monthly"))
+        yield from _by_period(f"{name} of NSRDB", of_variable, PERIODS, column="peer")
 
 
 def _produce_pairs(case: Case, folder: Path, **changes: Any) -> pd.DataFrame:
@@ -199,15 +149,12 @@ def winter(folder: Path) -> Iterator[Check]:
 
 
 def desert_rock(folder: Path) -> Iterator[Check]:
-    pairs = _produce_pairs(DESERT_ROCK, folder)
-    ghi = scores(pairs)
+    config = DESERT_ROCK.produce(folder / DESERT_ROCK.name)
+    ghi = scores(hourly_pairs(config))
     yield Check("Desert Rock RMSE, %", ghi["rmse_percent"], low=0, high=12.5)
     yield Check("Desert Rock bias, %", ghi["bias_percent"], low=-2, high=2)
     yield Check("Desert Rock, hours in the 80 % interval, %", ghi["within_percent"], low=70, high=90)
-
-    dimmed_pairs = hourly_pairs(DESERT_ROCK.produce(folder / "dimmed", source={"scale": 0.85}))
-    change_percent = _ghi_change_percent(dimmed_pairs, pairs, since="2019")
-    yield Check("Desert Rock's mean GHI with the signal x 0.85, %", change_percent, low=-1.5, high=1.5)
+    yield from _by_period("Desert Rock", _pairs_with_peer(config), ("daily", "monthly"))
 
 
 def knmi(folder: Path) -> Iterator[Check]:
@@ -234,10 +181,11 @@ def without_images() -> Iterator[Check]:
 
 def all_checks(folder: Path) -> Iterator[Check]:
     yield from golden(folder)
-    yield from california(folder)
     yield from winter(folder)
     yield from desert_rock(folder)
     yield from knmi(folder)
+    yield from steadiness.calibration(folder)
+    yield from steadiness.edges(folder)
     yield from without_images()
 
 

@@ -45,6 +45,7 @@ class Case(NamedTuple):
 
 
 GOLDEN = Case("golden", first=date(2014, 4, 1), last=date(2014, 6, 30))
+GOLDEN_TO_SEPTEMBER = GOLDEN._replace(last=date(2014, 9, 29))
 CALIFORNIA = Case("california", first=date(2014, 4, 1), last=date(2014, 6, 30))
 DESERT_ROCK = Case("desert-rock", first=date(2019, 1, 31), last=date(2019, 3, 31))
 METEOSAT = Case("meteosat", first=date(2020, 4, 1), last=date(2020, 4, 1))

@@ -9,7 +9,7 @@ from datetime import date
 from typing import TypeVar
 
 from sunfield.days import days_text
-from sunfield.engine.account import Learned, learned_from
+from sunfield.engine.account import Learned, doubts_of_gain, learned_from
 from sunfield.engine.failures import Failure
 from sunfield.engine.pieces import Piece, Span
 from sunfield.engine.plan import Plan, Reason
@@ -51,6 +51,7 @@ def produce_span(run: Run, book: Logbook, schedule: Schedule, days: Sequence[dat
         return
 
     span = Span.of(run.store.work, run.domain.recipe, book.account.facts.images, wanted)
+    book.note(doubts_of_gain(span))
     pieces = schedule.each_piece(span, lambda piece: retrieve(run, book, piece, after))
     book.enter(publish(run, span, pieces, book.account))
 

@@ -138,7 +138,7 @@ def _forward_run(domain: Domain, day: date) -> Iterator[tuple[Run, Logbook]]:
 def _take_in_history(run: Run, book: Logbook, day: date) -> None:
     """Take in the days of history that the store lacks. Late images are left to the daily run."""
     survey = run.domain.survey()
-    earlier_days = run.domain.recipe.history(day)[:-1]
+    earlier_days = run.domain.recipe.with_calibration([day])[:-1]
     facts = survey.with_images(book.account.facts, earlier_days, to_list=earlier_days, looks_for_late_images=False)
     book.note(Learned(facts=survey.with_lost_work(facts, [day])))
 

@@ -1,6 +1,6 @@
 """The configuration of a domain. docs/configuration.md describes every key."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import date
 from typing import Any, Literal, Self
 
@@ -127,7 +127,7 @@ class Config(Section):
 
     def recipe(self) -> Recipe:
         """Return every setting that shapes a day's values."""
-        method = self.retrieval.build(self.method)
+        method = replace(self.retrieval.build(self.method), calibration=self.source.origin_of_gain())
         tables = {
             "source": self.source.calibration(),
             "retrieval": asdict(method),

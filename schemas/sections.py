@@ -6,7 +6,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, ValidationInfo, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, SecretStr, ValidationInfo, model_validator
 
 from sunfield.errors import SunfieldError, redacted
 from sunfield.store.location import store_url
@@ -163,4 +163,3 @@ Day = Annotated[date, BeforeValidator(parse_day)]
 #: A path on this machine, made absolute from the folder of the configuration file.
 LocalPath = Annotated[Path, BeforeValidator(_local_path)]
 StoreUrl = Annotated[str, BeforeValidator(_store_url)]
-Longitude = Annotated[float, Field(ge=-360, le=360)]

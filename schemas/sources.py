@@ -9,20 +9,24 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from schemas.sections import Endpoint, LocalPath, Longitude, Section
+from schemas.sections import Endpoint, LocalPath, Section
 from sunfield.grid import Grid
 from sunfield.imagery.agency.eumetsat_collections import COLLECTIONS
 from sunfield.imagery.agency.satellites import GOES_LONGITUDES, HIMAWARI_LONGITUDE, share_in_conus_sector
 from sunfield.imagery.agency.sensors import ABI, AHI, SensorChannels
 from sunfield.imagery.scenes import SHORTWAVE, THERMAL, VISIBLE, Source
 from sunfield.physics.geometry import check_in_view
+from sunfield.retrieval.settings import Longitude, VisibleWavelengthUm
 
 Selection = dict[str, str | int | float]
 
 #: These keys say where the files are and how they are fetched, which changes no image.
 _KEYS_OF_ACCESS = {"path", "endpoint", "parallel_downloads", "cache_gb"}
+#: This key says how the images are read once they are on the grid, so changing it takes none of them in again.
+_KEYS_OF_RETRIEVAL = {"calibrated"}
 #: Unless it is given a name, satpy's channel for a role is the one nearest to this wavelength.
 _SATPY_WAVELENGTHS_UM = {VISIBLE: 0.64, SHORTWAVE: 1.6, THERMAL: 10.6}
+_SATPY_CALIBRATION_OPTIONS = {"calib_mode", "ext_calib_coefs", "user_calibration"}
 _RAPID_SCAN_SOUTH_DEG = 15
 
 
@@ -30,6 +34,15 @@ class SourceConfig(Section):
     """What the tables of all kinds of source have in common."""
 
     kind: str
+    calibrated: bool = False
+
+    @property
+    def has_thermal_channel(self) -> bool:
+        return bool(getattr(self, THERMAL))
+
+    def origin_of_gain(self) -> str:
+        """Return the `Method.calibration` for these images."""
+        return "agency" if self.calibrated else "images"
 
     def check_view(self, grid: Grid) -> None:
         """Raise ValueError if the source is known never to cover the grid."""
@@ -40,7 +53,7 @@ class SourceConfig(Section):
         Stores keep the result, and take a day in again when it differs. Keys at their defaults are left out, so a new
         key disturbs no store. Renaming a key or changing a default would.
         """
-        return self.model_dump(exclude=_KEYS_OF_ACCESS, exclude_defaults=True)
+        return self.model_dump(exclude=_KEYS_OF_ACCESS | _KEYS_OF_RETRIEVAL, exclude_defaults=True)
 
     @abstractmethod
     def build(self, grid: Grid) -> Source:
@@ -61,11 +74,12 @@ class CfSourceConfig(SourceConfig, CfChannel):
 
     kind: Literal["cf"]
     path: LocalPath
-    wavelength_um: float = Field(ge=0.4, le=1.0)
+    wavelength_um: VisibleWavelengthUm
     satellite_longitude: Longitude
     sun_distance_corrected: bool = True
     scan_offset_seconds: float = Field(0.0, ge=-3600, le=3600)
     crs: str | None = None
+    platform: str = Field("", max_length=40)
     shortwave_infrared: CfChannel | None = None
     thermal_infrared: CfChannel | None = None
 
@@ -101,6 +115,7 @@ class CfSourceConfig(SourceConfig, CfChannel):
             sun_distance_corrected=self.sun_distance_corrected,
             scan_offset_seconds=self.scan_offset_seconds,
             crs=self.crs,
+            platform=self.platform,
         )
 
 
@@ -128,6 +143,12 @@ class SatpySourceConfig(_AgencyConfig):
     reader: str
     options: dict[str, Any] = Field(default_factory=dict)
 
+    def origin_of_gain(self) -> str:
+        # The published corrections are to the agency's own calibration, which these options replace.
+        if self.calibrated and self.options.keys() & _SATPY_CALIBRATION_OPTIONS:
+            return "given"
+        return super().origin_of_gain()
+
     def build(self, grid: Grid) -> Source:
         from sunfield.imagery.agency.satpy_files import SatpySource
 
@@ -141,6 +162,7 @@ class SatpySourceConfig(_AgencyConfig):
 class _ArchiveConfig(_AgencyConfig):
     """A table for an archive from which the images are downloaded."""
 
+    calibrated: bool = True
     endpoint: Endpoint | None = None
     parallel_downloads: int = Field(8, ge=1, le=64)
     cache_gb: float = Field(10.0, gt=0)

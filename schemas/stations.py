@@ -4,7 +4,8 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from schemas.sections import Endpoint, LocalPath, Longitude, Section
+from schemas.sections import Endpoint, LocalPath, Section
+from sunfield.retrieval.settings import Longitude
 from sunfield.tables.options import ReadOptions
 
 

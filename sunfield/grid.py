@@ -3,6 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +15,19 @@ from sunfield.physics.geometry import Cells, ViewGeometry
 KM_PER_DEGREE = 111.2
 #: Centres are rounded to this many decimals, so that a centre at 0.15 degrees is not 0.15000000000000002.
 _CENTRE_DECIMALS = 9
+#: A count of cells that falls short of a whole number by no more than this is that number.
+_WHOLE_CELL_TOLERANCE = 1e-6
 
 _recent_geometry = MemoryCache(limit_bytes=200_000_000)
+
+
+class Margin(NamedTuple):
+    """So many cells on each side of a grid."""
+
+    south: int = 0
+    north: int = 0
+    west: int = 0
+    east: int = 0
 
 
 @dataclass(frozen=True)
@@ -46,6 +58,17 @@ class Window:
             rows=_aligned(self.rows, multiple, limit.rows),
             columns=_aligned(self.columns, multiple, limit.columns),
         )
+
+    def shifted(self, rows: int, columns: int) -> "Window":
+        """Return the window so many cells further north and east."""
+        return Window(
+            rows=range(self.rows.start + rows, self.rows.stop + rows),
+            columns=range(self.columns.start + columns, self.columns.stop + columns),
+        )
+
+    def hull(self, other: "Window") -> "Window":
+        """Return the smallest window that holds both."""
+        return Window(rows=_hull(self.rows, other.rows), columns=_hull(self.columns, other.columns))
 
     def meets(self, other: "Window") -> bool:
         """Return whether the two windows share a cell."""
@@ -112,6 +135,36 @@ class Grid:
         rows, columns = self.shape
         return Window(range(rows), range(columns))
 
+    @property
+    def corner_on_globe(self) -> tuple[int, int]:
+        """The row and column of the first cell, counted in cells of this size from the South Pole and from 0°.
+
+        A coarser lattice that is counted from there lies the same way on all grids whose cells coincide.
+        """
+        row = math.floor((self.south + 90) / self.step + _WHOLE_CELL_TOLERANCE)
+        column = math.floor(self.west / self.step + _WHOLE_CELL_TOLERANCE)
+        return row, column
+
+    def with_margin(self, margin: Margin) -> "Grid":
+        """Return the grid with more cells of the same size around it."""
+        if not any(margin):
+            return self
+        return Grid(
+            west=round(self.west - margin.west * self.step, _CENTRE_DECIMALS),
+            east=round(self.east + margin.east * self.step, _CENTRE_DECIMALS),
+            south=round(self.south - margin.south * self.step, _CENTRE_DECIMALS),
+            north=round(self.north + margin.north * self.step, _CENTRE_DECIMALS),
+            step=self.step,
+        )
+
+    def widest_margin(self, rows: int, columns: int) -> Margin:
+        """Return a margin of so many cells, or of as many as fit between the poles and round the globe."""
+        to_south_pole = math.floor((self.south + 90) / self.step + _WHOLE_CELL_TOLERANCE)
+        to_north_pole = math.floor((90 - self.north) / self.step + _WHOLE_CELL_TOLERANCE)
+        round_the_globe = math.floor((360 - (self.east - self.west)) / self.step + _WHOLE_CELL_TOLERANCE)
+        columns = min(columns, round_the_globe // 2)
+        return Margin(south=min(rows, to_south_pole), north=min(rows, to_north_pole), west=columns, east=columns)
+
     def centres(self, window: Window) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Return the latitudes of the window's rows and the longitudes of its columns, in degrees."""
         rows, columns = window.within()
@@ -176,6 +229,10 @@ def _aligned(cells: range, multiple: int, limit: range) -> range:
     start = cells.start - cells.start % multiple
     stop = math.ceil(cells.stop / multiple) * multiple
     return range(start, min(stop, limit.stop))
+
+
+def _hull(first: range, second: range) -> range:
+    return range(min(first.start, second.start), max(first.stop, second.stop))
 
 
 def _intersect(first: range, second: range) -> bool:

@@ -110,7 +110,7 @@ def _try_scene(source: Source, scene: Scene, grid: Grid) -> str:
         raise _UnusableSceneError(f"{scene.name}: {image.reason.rstrip('.')}.")
 
     (cos_zenith,) = cos_to_sun(sun_directions(image.scan.unix_seconds), grid.cells(grid.whole).up)
-    frame = Frame.of(scene, image, pack(image.reflectance, IMAGE_STEPS[VISIBLE]), cos_zenith)
+    frame = Frame.of(scene, image, pack(image.reflectance, IMAGE_STEPS[VISIBLE]), image.reflectance, cos_zenith)
     broken = broken_rules(frame_table([frame]), FRAME_RULES)
     if broken:
         raise _UnusableSceneError(f"{scene.name} is {broken[0]}.")

@@ -17,6 +17,7 @@ from sunfield.engine.plan import Facts, Plan, Request
 from sunfield.engine.survey import Survey
 from sunfield.imagery.local_files import NoFilesError
 from sunfield.imagery.scenes import EmptiedSource, Source
+from sunfield.retrieval.shadows import needed_margin
 from sunfield.store.domain import DomainStore
 from sunfield.store.location import open_objects
 from sunfield.store.manifest import read_manifest
@@ -43,6 +44,7 @@ class Domain:
             objects,
             self.grid,
             self.calendar,
+            needed_margin(self.grid, self.calendar.slot_minutes, self.method, config.source.has_thermal_channel),
             layouts(self.grid, self.calendar, config.name),
             source_settings=fingerprint(config.source.calibration()),
             live_day=self.calendar.day_of(until) if until else None,
@@ -51,7 +53,7 @@ class Domain:
     @functools.cached_property
     def source(self) -> Source:
         """Return the source of images. A store that has images can be carried on when all its files are deleted."""
-        source = self.config.source.build(self.grid)
+        source = self.config.source.build(self.store.manifest.image_grid)
         try:
             source.holdings()
         except NoFilesError as error:

@@ -38,6 +38,7 @@ path = "images/simulated-*.nc"
 variable = "reflectance"
 wavelength_um = 0.64
 satellite_longitude = 0.0
+calibrated = true
 
 [[stations]]
 path = "simulated-stations.csv"

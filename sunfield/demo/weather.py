@@ -84,7 +84,7 @@ class Weather:
         spells = 0.9 * np.sin(hours / 19) + 0.5 * np.sin(hours / 7.3)
         northward = 0.8 * (rows / self.grid.shape[0] - 0.7)
         moisture = drifting + (spells + northward)
-        return 5 * np.expm1(1.7 * np.maximum(moisture, 0))  # from haze to the storms on which sensors are calibrated
+        return 5 * np.expm1(1.7 * np.maximum(moisture, 0))  # from haze to storms
 
     def reflectance(self, times: pd.DatetimeIndex) -> NDArray[np.float32]:
         """Return what the satellite sees, with sensor noise, as (time, lat, lon). It is not divided by cos z."""

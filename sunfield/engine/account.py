@@ -7,8 +7,10 @@ from datetime import date
 from sunfield.engine.failures import Failure, as_failures
 from sunfield.engine.gates import OUTCOMES, GateResult, Outcome
 from sunfield.engine.intake import TakenIn
+from sunfield.engine.pieces import Span
 from sunfield.engine.plan import Facts, Plan, Recipe, Request, plan
 from sunfield.engine.survey import in_brief
+from sunfield.retrieval.calibration import doubtful_gain
 from sunfield.store.records import PublishedRecord, Records
 
 _IMAGES_GONE = "their images are gone from work/, and the source no longer has them all"
@@ -158,6 +160,19 @@ class Account:
 def learned_from(new_plan: Plan) -> Learned:
     """Return what a plan says of the days that need no retrieval."""
     return Learned(unchanged=new_plan.unchanged, gaps=new_plan.gaps, failures=as_failures(new_plan.impossible))
+
+
+def doubts_of_gain(span: Span) -> Learned:
+    """Return a warning if a source is trusted to be calibrated, and the images up to the span's end say otherwise."""
+    last_day = max(span.days)
+    ratio = doubtful_gain(span.method, last_day, span.sampled_days)
+    if ratio is None:
+        return Learned()
+    warning = (
+        f"Up to {last_day}, deep clouds are {ratio:.2f} times as bright as the calibration that is trusted makes them. "
+        "Check [source], or set calibrated = false there."
+    )
+    return Learned(warnings=[warning])
 
 
 def _facts_after(facts: Facts, learned: Learned) -> Facts:

@@ -14,7 +14,7 @@ from sunfield.imagery.scenes import VISIBLE, Image, Scene, Source, Unreadable
 from sunfield.physics.compiled import Floats, Packed
 from sunfield.physics.geometry import cos_to_sun, sun_directions
 from sunfield.physics.packing import FILL, pack
-from sunfield.store.arrays import DamagedShardError, TiledArray
+from sunfield.store.arrays import DamagedShardError
 from sunfield.store.image_records import ImageIndex, ImagesRecord, Shards
 from sunfield.store.work import IMAGE_STEPS, DayArray, Work
 
@@ -65,11 +65,13 @@ def calibrate_block(
 
     A good frame from an earlier run is not given up for an unreadable file, unless the run is to `forget` it.
     """
-    grid = work.manifest.grid
+    grid = work.manifest.image_grid
     slots = slots_of(work, block)
     channels = {role: work.read(DayArray(day, role, kept.shards[role]), slots, grid.whole) for role in source.channels}
     sun = _SunAtScans(list(scenes.values()))
-    up = grid.cells(grid.whole).up
+    # A frame is judged by the products' own cells: what lies in the margin may be any kind of fill.
+    judged = work.manifest.in_images(work.manifest.grid.whole)
+    up = grid.cells(judged).up
 
     frames = {}
     for (slot, scene), image in zip(scenes.items(), source.read(list(scenes.values())), strict=True):
@@ -79,7 +81,8 @@ def calibrate_block(
             for role, values in {VISIBLE: image.reflectance, **image.infrared}.items():
                 pack(values, IMAGE_STEPS[role], out=channels[role][row])
             (cos_zenith,) = cos_to_sun(sun.direction(image), up)
-            frames[slot] = Frame.of(scene, image, channels[VISIBLE][row], cos_zenith)
+            (reflectance,) = judged.cut(image.reflectance, grid.whole)
+            frames[slot] = Frame.of(scene, image, channels[VISIBLE][row], reflectance, cos_zenith)
         elif earlier and earlier.scan and not forget:
             # Without a key, the next run asks for the scene again.
             frames[slot] = earlier.model_copy(update={"key": None if image.try_again else scene.key})
@@ -105,10 +108,10 @@ class _SunAtScans:
 
 
 def _write_block(work: Work, day: date, block: int, channels: Mapping[str, Packed]) -> dict[str, Shards]:
-    whole = work.manifest.grid.whole
+    whole = work.manifest.image_grid.whole
     shards = {}
     for role, values in channels.items():
-        tiles = {tile: tile.cut(values, whole).reshape(-1, *tile.shape) for tile in work.manifest.tiles}
+        tiles = {tile: tile.cut(values, whole).reshape(-1, *tile.shape) for tile in work.manifest.image_tiles}
         shards[role] = work.write(day, role, block, tiles)
     return shards
 
@@ -155,7 +158,7 @@ def _adopt_from_format_1(
     """Copy a block of format 1 to today's layout. Return None if its images do not have their frames' checksums."""
     grid = work.manifest.grid
     slots = slots_of(work, block)
-    arrays = {role: TiledArray(work.objects, f"work/{day}/{role}", grid.shape, work.format(VISIBLE)) for role in roles}
+    arrays = {role: work.format_1_array(day, role) for role in roles}
 
     keys = [array.key(slots.start, tile) for array, tile in itertools.product(arrays.values(), work.manifest.tiles)]
     if None in work.objects.read_many(keys):

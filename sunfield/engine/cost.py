@@ -145,12 +145,15 @@ class _DaySizes:
         self._source = source
         self._lists = lists
         self._cells = recipe.grid.whole.size
+        self._image_cells = self._cells
+        if isinstance(source, Archive):  # files of one's own mostly end where the grid does
+            self._image_cells = store.manifest.image_grid.whole.size
         self._slots = recipe.calendar.slots_per_day
         self._listed_slots: dict[date, list[int]] = {}
 
     def of_images(self, day: date) -> float:
-        bytes_per_slot = self._cells * len(self._source.channels) * _IMAGE_BYTES + _FRAME_BYTES
-        sample_bytes = self._cells * HOURS_PER_DAY * _SAMPLE_BYTES
+        bytes_per_slot = self._image_cells * len(self._source.channels) * _IMAGE_BYTES + _FRAME_BYTES
+        sample_bytes = self._image_cells * HOURS_PER_DAY * _SAMPLE_BYTES
         stored_share = float(np.mean(self._sunlit_share(day) * self._has_scene(day)))
         return stored_share * (self._slots * bytes_per_slot + sample_bytes)
 

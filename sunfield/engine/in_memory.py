@@ -4,6 +4,7 @@ import contextlib
 import functools
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any, Literal
@@ -30,6 +31,7 @@ from sunfield.imagery.scenes import SHORTWAVE, THERMAL, VISIBLE, Source
 from sunfield.physics.geometry import check_in_view
 from sunfield.retrieval.heliosat import retrieve_day
 from sunfield.retrieval.settings import SLOT_MINUTES, RetrieveArguments
+from sunfield.retrieval.shadows import needed_margin
 from sunfield.retrieval.variables import HOURLY, INSTANTS, MEANS
 from sunfield.store.image_records import ImagesRecord, SetAside
 from sunfield.store.manifest import Manifest
@@ -56,6 +58,7 @@ def retrieve(
     utc_offset: int | None = None,
     scan_offset_seconds: float = 0.0,
     sun_distance_corrected: bool = True,
+    calibrated: bool = False,
     method: str = "sunfield",
     atmosphere: Mapping[str, float] | None = None,
     **retrieval: Any,
@@ -74,12 +77,14 @@ def retrieve(
     wavelength_um : the middle of the visible channel.
     product : "slots" for instants, or "hourly" or "daily" for means, stamped at their start.
     grid : ``west``, ``east``, ``south``, ``north`` (cell edges) and ``step``, in degrees. Default: the images' own,
-        if they are on a lattice of latitude and longitude.
+        if they are on a lattice of latitude and longitude. Shadows come from up to 90 km away, so cells that are
+        nearer than that to the images' edge may be flagged ``near_edge``.
     crs : the projection of ``x`` and ``y``, if the images have no CF grid mapping.
     slot_minutes : the step of "slots", which must divide an hour. Default: the images' usual step.
     utc_offset : whole hours at which days begin. Default: the longitude's.
     scan_offset_seconds : added to the images' times to give the moment of observation.
     sun_distance_corrected : False if the reflectance has not been brought to 1 AU.
+    calibrated : True if the reflectance can be trusted as it is. Otherwise the gain is found from deep clouds.
     method : "sunfield" or "satellight".
     atmosphere : constants, as in a configuration's ``[atmosphere]``: ``{"aod550": 0.1, "water_cm": 1.5}``.
     **retrieval : the keys of a configuration's ``[retrieval]``, such as ``history_days=15``.
@@ -102,6 +107,7 @@ def retrieve(
         slot_minutes=slot_minutes,
         utc_offset=utc_offset,
         scan_offset_seconds=scan_offset_seconds,
+        calibrated=calibrated,
         method=method,
         atmosphere=atmosphere or {},
         retrieval=retrieval,
@@ -115,8 +121,15 @@ def retrieve(
     except (LayoutError, ValueError) as error:
         raise SunfieldError(f"Cannot use the images: {str(error).replace('source.', '')}.") from None
 
+    calendar, days = _calendar(unix_seconds, cells, arguments.slot_minutes, arguments.utc_offset)
+    settings = arguments.retrieval.build(arguments.method)
+    if arguments.calibrated:
+        settings = replace(settings, calibration="agency")
+    recipe = Recipe(cells, calendar, settings, _UNRECORDED)
+    manifest = Manifest.new(cells, calendar, needed_margin(cells, calendar.slot_minutes, settings, THERMAL in channels))
+
     source = DatasetSource(
-        grid=cells,
+        grid=manifest.image_grid,
         channels=channels,
         path=Path("images"),
         wavelength_um=arguments.wavelength_um,
@@ -126,11 +139,10 @@ def retrieve(
         crs=crs,
         dataset=dataset,
     )
-    calendar, days = _calendar(unix_seconds, cells, arguments.slot_minutes, arguments.utc_offset)
-    recipe = Recipe(cells, calendar, arguments.retrieval.build(arguments.method), _UNRECORDED)
+
     result = _Result(recipe, days, arguments.product)
 
-    work = Work(Memory("memory"), Manifest.new(cells, calendar), "images")
+    work = Work(Memory("memory"), manifest, "images")
     with contextlib.closing(Threads()) as workers, contextlib.ExitStack() as stack:
         stack.callback(work.forget_cache)
         records = _take_in(source, work, recipe, workers, days)

@@ -22,7 +22,7 @@ from sunfield.imagery.frames import Frame, content_digest, frame_table
 from sunfield.imagery.scenes import WITHHELD, Scene, Source, check_downloads
 from sunfield.retrieval.method import Method
 from sunfield.retrieval.samples import day_samples
-from sunfield.retrieval.scans import Scans
+from sunfield.retrieval.scans import Channels, Scans
 from sunfield.retrieval.tile import TileDay
 from sunfield.store.image_records import SAMPLES, ImageIndex, ImagesRecord, Samples, SetAside, Shards
 from sunfield.store.work import SNOW_STEP, DayArray, Work
@@ -118,7 +118,7 @@ class Intake:
         index = _with_usable_slots(index, verdict)
 
         sample = functools.partial(_sample_tile, self.work, self.recipe.method, day, index)
-        jobs = [functools.partial(sample, tile) for tile in self.work.manifest.tiles]
+        jobs = [functools.partial(sample, tile) for tile in self.work.manifest.image_tiles]
         samples = _joined(self.workers.map(jobs, lane="decode"))
 
         record = self._write_index(download, index, verdict, samples)
@@ -218,22 +218,27 @@ def _with_usable_slots(index: ImageIndex, verdict: Verdict) -> ImageIndex:
 
 def _sample_tile(work: Work, method: Method, day: date, index: ImageIndex, window: Window) -> Samples:
     """Compute and write one tile's share of what the day gives to the references."""
-    calendar = work.manifest.calendar
+    manifest = work.manifest
     scans = Scans.of(index.scans())
-    slots = range(calendar.slots_per_day)
-    images = {role: work.read(DayArray(day, role, shards), slots, window) for role, shards in index.shards.items()}
+    slots = range(manifest.calendar.slots_per_day)
 
-    samples = day_samples(TileDay(work.manifest.grid, calendar, day, method, window), images, scans)
+    def images_in(cells: Window) -> Channels:
+        return {role: work.read(DayArray(day, role, shards), slots, cells) for role, shards in index.shards.items()}
+
+    tile = TileDay(manifest.image_grid, manifest.calendar, day, method, window)
+    samples = day_samples(tile, scans, images_in, manifest.in_images(manifest.grid.whole))
 
     shards = work.write(day, SAMPLES, 0, {window: samples.medians.reshape(24, *window.shape)})
     if samples.snow is not None:
         shards |= work.write(day, SAMPLES, SNOW_STEP // 24, {window: samples.snow.reshape(1, *window.shape)})
-    return Samples(
+    record = Samples(
         platform=scans.platform,
+        wavelength_um=scans.wavelength_um,
         histogram=samples.histogram.tolist(),
-        hours=np.unique(scans.hours(calendar.slot_minutes)).tolist(),
+        hours=np.unique(scans.hours(manifest.slot_minutes)).tolist(),
         shards=shards,
     )
+    return record.with_footprint(samples.footprint)
 
 
 def _joined(tiles: Sequence[Samples]) -> Samples:
@@ -241,7 +246,12 @@ def _joined(tiles: Sequence[Samples]) -> Samples:
     for tile in tiles:
         shards |= tile.shards
     histogram = np.sum([tile.histogram for tile in tiles], axis=0)
-    return tiles[0].model_copy(update={"histogram": tuple(histogram.tolist()), "shards": shards})
+    joined = tiles[0].model_copy(update={"histogram": tuple(histogram.tolist()), "shards": shards})
+
+    footprints = [tile.footprint for tile in tiles if tile.footprint]
+    if not footprints:
+        return joined
+    return joined.with_footprint(functools.reduce(Window.hull, footprints))
 
 
 def _set_aside(download: Download, index: ImageIndex, verdict: Verdict) -> tuple[SetAside, ...]:

@@ -59,15 +59,24 @@ class Span:
         if lost:
             raise LostWorkError(f"The index of {work.objects.url}/{work.folder(min(lost))} is damaged.", lost)
 
+        sampled_days = recipe.sampled_days(images, recipe.with_calibration(atmospheres))
         history = [day for day in recipe.with_history(atmospheres) if day in images]
         samples = {day: images[day].samples[recipe.samples_key] for day in history}
-        sampled_days = {day: SampledDay(each.platform, np.array(each.histogram)) for day, each in samples.items()}
+        products = work.manifest.in_images(recipe.grid.whole)
 
         days = {}
         for day, index in sorted(indexes.items()):
             scans = Scans.of(index.scans())
+            observed = ObservedDay(
+                date=day,
+                sun=Sun.on(recipe.calendar, day),
+                scans=scans,
+                channels=tuple(index.shards),
+                footprint=products.hull(samples[day].footprint or products),
+                atmosphere=atmospheres[day],
+            )
             days[day] = SpanDay(
-                observed=ObservedDay(day, Sun.on(recipe.calendar, day), scans, tuple(index.shards), atmospheres[day]),
+                observed=observed,
                 calibration=calibrate(recipe.method, day, sampled_days),
                 images={role: DayArray(day, role, shards) for role, shards in index.shards.items()},
                 scene_names=tuple(sorted({index.frames[slot].name for slot in scans.by_slot})),
@@ -84,8 +93,10 @@ class Span:
     def __str__(self) -> str:
         return period_text(self.days)
 
-    def tile_day(self, day: date, window: Window) -> TileDay:
-        return TileDay(self.work.manifest.grid, self.work.manifest.calendar, day, self.method, window)
+    def tile_day(self, day: date, tile: Window) -> TileDay:
+        """Return a tile of the products as the retrieval sees it, which is as part of the images' grid."""
+        layout = self.work.manifest
+        return TileDay(layout.image_grid, layout.calendar, day, self.method, layout.in_images(tile))
 
     def pieces(self, workers: int) -> list["Piece"]:
         """Divide the tiles into groups of as many as so many workers can hold."""

@@ -7,11 +7,15 @@ from datetime import date, datetime
 from functools import cached_property
 from typing import Literal
 
+import numpy as np
+
 from sunfield.days import Calendar
 from sunfield.grid import Grid
 from sunfield.physics.compiled import Floats
 from sunfield.physics.geometry import cos_to_sun, sun_directions
+from sunfield.retrieval.calibration import calibrate
 from sunfield.retrieval.method import METHOD_REVISION, Method
+from sunfield.retrieval.observations import SampledDay
 from sunfield.retrieval.samples import samples_key
 from sunfield.retrieval.tile import Sun
 from sunfield.store.image_records import ImagesRecord
@@ -21,6 +25,7 @@ Reason = Literal[
     "new",
     "late images",
     "history changed",
+    "gain may change",
     "settings changed",
     "atmosphere changed",
     "stand-in atmosphere",
@@ -62,9 +67,27 @@ class Recipe:
         """Return the days together with all those in their references, in order."""
         return _spread(days, range(0, -self.method.history_days, -1))
 
+    def with_calibration(self, days: Iterable[date]) -> list[date]:
+        """Return the days together with all that they rest on, in order: their references, and their gains' days.
+
+        Nothing counts from before the references of the store's first day, so a new store needs no more than those.
+        """
+        days = list(days)
+        earliest = self.history(min([*days, self.calendar.start]))[0]
+        return [day for day in _spread(days, range(0, -self.method.calibration_days, -1)) if day >= earliest]
+
     def with_dependants(self, days: Iterable[date]) -> list[date]:
-        """Return the days together with all those whose references hold one of them, in order."""
-        return _spread(days, range(self.method.history_days))
+        """Return the days together with all those that rest on one of them, in order."""
+        return _spread(days, range(self.method.calibration_days))
+
+    def sampled_days(self, images: Mapping[date, ImagesRecord], days: Iterable[date]) -> dict[date, SampledDay]:
+        """Return what the records of those days say to the calibration. A day without samples is left out."""
+        sampled = {}
+        for day in days:
+            samples = images[day].samples.get(self.samples_key) if day in images else None
+            if samples:
+                sampled[day] = SampledDay(samples.platform, samples.wavelength_um, np.array(samples.histogram))
+        return sampled
 
     def is_sunlit(self, day: date) -> bool:
         """Tell whether the sun gets high enough for images anywhere on the grid."""
@@ -79,11 +102,14 @@ class Recipe:
 
 
 def _spread(days: Iterable[date], offsets: range) -> list[date]:
-    # Whole numbers are several times faster than dates, which matters for a record of decades.
-    ordinals: set[int] = set()
-    for day in days:
-        ordinals.update(day.toordinal() + offset for offset in offsets)
-    return [date.fromordinal(ordinal) for ordinal in sorted(ordinals)]
+    """Return the days that lie at any of a run of offsets from one of the given days."""
+    spread: list[date] = []
+    first_free = 1
+    for ordinal in sorted({day.toordinal() for day in days}):
+        stop = ordinal + max(offsets[0], offsets[-1]) + 1
+        spread += map(date.fromordinal, range(max(stop - len(offsets), first_free), stop))
+        first_free = stop
+    return spread
 
 
 @dataclass(frozen=True)
@@ -141,9 +167,11 @@ def _counted(reasons: Mapping[date, Reason]) -> str:
 
 def plan(days: Iterable[date], facts: Facts, recipe: Recipe, forced: Collection[date] = ()) -> Plan:
     """Return the work that brings the days up to date. `forced` ones are read and computed again in any case."""
+    days = sorted(days)
+    stale = stale_days(days, facts, recipe)
     result = Plan()
-    for day in sorted(days):
-        reason = "forced" if day in forced else staleness(day, facts, recipe)
+    for day in days:
+        reason = "forced" if day in forced else stale.get(day)
         if reason is None:
             result.unchanged.append(day)
         elif _may_be_retrieved(day, facts, recipe):
@@ -155,7 +183,7 @@ def plan(days: Iterable[date], facts: Facts, recipe: Recipe, forced: Collection[
         else:
             result.gaps[day] = "no images"
 
-    for day in recipe.with_history(result.retrieve):
+    for day in recipe.with_calibration(result.retrieve):
         if day in forced and day in result.retrieve:
             result.take_in[day] = "forced"
         elif reason := _reason_to_take_in(day, facts, recipe):
@@ -163,8 +191,33 @@ def plan(days: Iterable[date], facts: Facts, recipe: Recipe, forced: Collection[
     return result
 
 
-def staleness(day: date, facts: Facts, recipe: Recipe) -> Reason | None:
-    """Return why a run would compute the day, or None if it would give what is published."""
+def stale_days(days: Collection[date], facts: Facts, recipe: Recipe) -> dict[date, Reason]:
+    """Return those of the days that a run would compute, and why. The others would give what is published."""
+    reasons = {day: _staleness(day, facts, recipe) for day in days}
+    stale = {day: reason for day, reason in reasons.items() if reason}
+    if recipe.method.learns_gain:
+        others = [day for day in days if day not in stale]
+        stale |= _days_of_another_gain(others, facts, recipe)
+    return stale
+
+
+def _days_of_another_gain(days: Sequence[date], facts: Facts, recipe: Recipe) -> dict[date, Reason]:
+    """Return the published days whose gain has changed with images from before their references, or still may."""
+    rested_on = recipe.with_calibration(days)
+    sampled_days = recipe.sampled_days(facts.images, rested_on)
+    awaiting_images = set(recipe.with_dependants(facts.arrivals & set(rested_on)))
+
+    def has_changed(day: date) -> bool:
+        if day not in sampled_days:
+            return False
+        return calibrate(recipe.method, day, sampled_days).digest() != facts.published[day].calibration
+
+    reasons: dict[date, Reason] = {day: "gain may change" for day in days if day in awaiting_images}
+    reasons.update((day, "history changed") for day in days if has_changed(day))
+    return reasons
+
+
+def _staleness(day: date, facts: Facts, recipe: Recipe) -> Reason | None:
     if day in facts.damaged:
         return "damaged"
     published = facts.published.get(day)

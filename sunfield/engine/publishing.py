@@ -51,8 +51,9 @@ def record_of(day: SpanDay, totals: Totals, facts: Facts, recipe: Recipe, lackin
     atmosphere = day.observed.atmosphere
     atmosphere_digest = atmosphere.digest()
     settings = recipe.settings.model_copy(update={"spectral": "spectral" in totals.checksums})
+    calibration = day.calibration.digest()
     return PublishedRecord(
-        key=fingerprint(list(history.items()), settings.model_dump(), METHOD_REVISION, atmosphere_digest),
+        key=fingerprint(list(history.items()), settings.model_dump(), METHOD_REVISION, atmosphere_digest, calibration),
         history=history,
         settings=settings,
         method_revision=METHOD_REVISION,
@@ -61,6 +62,7 @@ def record_of(day: SpanDay, totals: Totals, facts: Facts, recipe: Recipe, lackin
         inputs=day.scene_names,
         atmosphere=atmosphere.origins() if recipe.method.clear_sky == "lookup" else "Linke turbidity",
         cloud_reflectivity=round(day.calibration.cloud_reflectivity, 4),
+        calibration=calibration,
         set_aside=len(facts.images[day.observed.date].set_aside),
         slots_filled=totals.slots_filled,
         coverage=round(totals.coverage, 3),

@@ -91,8 +91,8 @@ class Schedule:
             self._is_taken_in[start].set()
 
     def _wait_for_history(self, days: Sequence[date]) -> None:
-        """Wait for the spans that the days' references reach into. They are earlier, and so have been started."""
-        for start in self._store.by_span(self._recipe.with_history(days)):
+        """Wait for the spans that the days rest on. They are earlier, and so have been started."""
+        for start in self._store.by_span(self._recipe.with_calibration(days)):
             while start in self._is_taken_in and not self._is_taken_in[start].wait(POLL_SECONDS):
                 self._workers.check()
         self._workers.check()

@@ -7,7 +7,7 @@ from typing import Literal
 import pandas as pd
 
 from sunfield.days import days_between, days_text
-from sunfield.engine.plan import Recipe, staleness
+from sunfield.engine.plan import Recipe, stale_days
 from sunfield.engine.survey import Survey
 from sunfield.store.domain import DomainStore
 from sunfield.store.records import PublishedRecord
@@ -44,12 +44,13 @@ def day_states(store: DomainStore, recipe: Recipe, first: date = date.min, last:
     failed = records.notes("failed", records.days("failed"))
     damaged = records.notes("damaged", records.days("damaged"))
     facts = Survey(store, recipe).facts([day for day in published if first <= day <= last])
+    stale = stale_days(facts.published, facts, recipe)
 
     def state_of(day: date) -> DayState:
         if day in damaged:
             return DayState(day, "failed", reason=f"{damaged[day]} Run `sunfield verify --repair`.")
         if day in facts.published and day not in unfinished:
-            return _published_state(day, facts.published[day], failed.get(day), staleness(day, facts, recipe))
+            return _published_state(day, facts.published[day], failed.get(day), stale.get(day))
         if day in failed:
             return DayState(day, "failed", reason=failed[day])
         if day in unfinished:
@@ -102,7 +103,7 @@ def calendar_text(days: pd.DataFrame) -> str:
 
 def _legend(days: pd.DataFrame) -> str:
     entries = [f"{sign} {(days['state'] == state).sum()} {state}" for state, sign in _SIGNS.items()]
-    stale_days = (days["stale"] != "").sum()
-    if stale_days:
-        entries.append(f"{_STALE_SIGN} {stale_days} of them stale")
+    stale_count = (days["stale"] != "").sum()
+    if stale_count:
+        entries.append(f"{_STALE_SIGN} {stale_count} of them stale")
     return "   ".join(entries)

@@ -40,8 +40,9 @@ def ground_of(span: Span, tile: Window) -> ByDay[PackedGround]:
 
     def compute(day: date) -> tuple[PackedGround, GateTable]:
         inputs = span.days[day]
-        ground = ground_reference(span.tile_day(day, tile), inputs.observed, observations, inputs.calibration)
-        return ground, range_counts({"ground": tile.cut(ground.reflectivity, ground.window)})
+        tile_day = span.tile_day(day, tile)
+        ground = ground_reference(tile_day, inputs.observed, observations, inputs.calibration)
+        return ground, range_counts({"ground": tile_day.window.cut(ground.reflectivity, ground.window)})
 
     return for_each_day(span.days, compute)
 

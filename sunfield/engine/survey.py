@@ -51,10 +51,10 @@ class Survey:
         damaged = {*records.unfinished(), *records.days("damaged")}
         facts = Facts(published=published, atmospheres=atmospheres, damaged=damaged)
 
-        wanted = self.recipe.with_history(days)
+        wanted = self.recipe.with_calibration(days)
         if list_new:
             return self.with_images(facts, wanted, to_list=wanted)
-        seen_before = {*self.recipe.with_history(published), *records.days("gap"), *records.days("failed")}
+        seen_before = {*self.recipe.with_calibration(published), *records.days("gap"), *records.days("failed")}
         return self.with_images(facts, wanted, to_list=seen_before)
 
     def with_images(

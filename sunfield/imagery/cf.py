@@ -54,6 +54,7 @@ class CfSource:
     sun_distance_corrected: bool = True
     scan_offset_seconds: float = 0.0
     crs: str | None = None
+    platform: str = ""
 
     def __getstate__(self) -> dict[str, Any]:
         # Workers are told which scenes to read, and need no catalogue.
@@ -144,6 +145,7 @@ class CfSource:
             unix_seconds=unix_seconds,
             satellite_lon=self.satellite_longitude,
             wavelength_um=self.wavelength_um,
+            platform=self.platform,
             pixel_cells=pixel_cells,
         )
         return Image.of_channels(on_grid, scan)

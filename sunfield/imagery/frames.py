@@ -88,9 +88,9 @@ class Frame(BaseModel, frozen=True):
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, scene: Scene, image: Image, packed: Packed, cos_zenith: Floats) -> Self:
-        """Summarise an image, given its packed visible channel and the sun's cos(zenith) in each cell."""
-        sunlit, valid, dark, bright = count_cells(image.reflectance, cos_zenith, _MIN_COS_ZENITH)
+    def of(cls, scene: Scene, image: Image, packed: Packed, reflectance: Floats, cos_zenith: Floats) -> Self:
+        """Summarise an image, given its packed visible channel, and the cells by which it is judged with their sun."""
+        sunlit, valid, dark, bright = count_cells(reflectance, cos_zenith, _MIN_COS_ZENITH)
         infrared_checksums = {role: zlib.crc32(values.data) for role, values in image.infrared.items()}
         return cls(
             name=scene.name,

@@ -7,7 +7,6 @@ import numpy as np
 from sunfield.physics.all_sky_table import (
     ALBEDO,
     ICE,
-    ORDINARY_DEPTH_NODE,
     WATER,
     Angles,
     CloudTable,
@@ -16,19 +15,23 @@ from sunfield.physics.all_sky_table import (
 from sunfield.physics.compiled import Field, Floats, inlined, kernel
 from sunfield.physics.elementary import clip, lerp
 
+#: The optical depth of single clouds in a broken field, thin rims included. It lies after this one of the table's.
+_CUMULUS_DEPTH = np.float32(7.5)
+_NODE_BEFORE_CUMULUS = 4
 #: Over snow a cloud hardly brightens the scene. It is taken to keep this share of its contrast over black ground.
 _LEAST_CONTRAST = np.float32(0.2)
 #: A cloud-free cell differs from its reference by about this much.
-_GROUND_NOISE = np.float32(0.02)
+_GROUND_NOISE = np.float32(0.01)
 #: Each of the table's depths is taken to be this much brighter than the last at least, so that there is an inverse.
 _LEAST_RISE = np.float32(1e-4)
 _BRIGHTEST_GROUND = np.float32(0.9)
 #: The beam's path through a cloud grows no longer when the sun is lower than this, which is 3 degrees.
 _MIN_COS_ZENITH = np.float32(0.05)
 
-# The ground's broadband albedo is a line in its red reflectivity. Plants are much darker in the red than over all.
-_ALBEDO_OF_BLACK = np.float32(0.08)
-_ALBEDO_PER_REFLECTIVITY = np.float32(0.8)
+# The ground's albedo is a line in its red reflectivity. Plants are much brighter over all than in the red, but less so
+# to the light under a cloud, which has lost much of its near infrared. Snow is brighter to that light.
+_ALBEDO_OF_BLACK = np.float32(0.045)
+_ALBEDO_PER_REFLECTIVITY = np.float32(0.87)
 _MIN_ALBEDO = np.float32(0.05)
 _MAX_ALBEDO = np.float32(0.85)
 
@@ -333,10 +336,13 @@ def _fill_even_beam(depth: Floats, slant: Floats, beam: Floats) -> None:
 
 @inlined
 def _fill_broken_beam(depths: Floats, curves: Floats, cloud: _RowCloud, slant: Floats, beam: Floats) -> None:
-    """Take the cloud for as many ordinary water clouds as give the same index, with sun between them."""
-    ordinary_index = curves[_INDEX, WATER, ORDINARY_DEPTH_NODE]
-    ordinary_depth = depths[ORDINARY_DEPTH_NODE]
+    """Take the cloud for as many single water clouds as give the same index, with sun between them."""
+    node = _NODE_BEFORE_CUMULUS
+    share = (_CUMULUS_DEPTH - depths[node]) / (depths[node + 1] - depths[node])
+    thinner_index = curves[_INDEX, WATER, node]
+    thicker_index = curves[_INDEX, WATER, node + 1]
     for i in range(len(beam)):
-        cover = clip((1.0 - cloud.clear_sky_index[i]) / (1.0 - ordinary_index[i]), 0.0, 1.0)
-        depth = max(cloud.depth[i], ordinary_depth)
+        single_index = lerp(thinner_index[i], thicker_index[i], share)
+        cover = clip((1.0 - cloud.clear_sky_index[i]) / (1.0 - single_index), 0.0, 1.0)
+        depth = max(cloud.depth[i], _CUMULUS_DEPTH)
         beam[i] = 1.0 - cover + cover * _beam_through(slant[i] * depth)

@@ -16,6 +16,10 @@ ICE = 1
 ALBEDO = np.float32(0.2)
 #: An ordinary cloud, such as a single one in a broken field, has this one of the table's depths, which is 10.
 ORDINARY_DEPTH_NODE = 5
+#: Storms whose tops reach the tropopause are as deep as the table goes. Lower cloud reaches about 50, which lies
+#: between the two depths before.
+_STORM_TOP_K = 215.0
+_FRONTAL_TOP_K = 232.0
 
 # Angles stop just short of the last node, so that there is always a next one to interpolate to.
 _MAX_ZENITH_DEG = np.float32(84.999)
@@ -106,6 +110,18 @@ def _azimuth_position(cos_zenith: Field, cos_view: Field, cos_phase: Field) -> F
 def opaque_reflectance(table: CloudTable, angles: Angles) -> Floats:
     """Return what the satellite sees of the table's deepest cloud, of the brighter phase, in the angles' shape."""
     return _reflectance_by_phase(table, angles, depth_node=-1).max(axis=0)
+
+
+def deepest_reflectance(table: CloudTable, angles: Angles, top_k: Floats) -> Floats:
+    """Return what the satellite sees of the deepest cloud that has a top so warm, in the angles' shape.
+
+    Only convection that reaches the tropopause is opaque. The thickest frontal cloud is about a tenth darker, so a
+    season without storms would pass for a darker sensor. Where `top_k` is NaN the cloud is taken to be opaque.
+    """
+    frontal = np.mean([_reflectance_by_phase(table, angles, node).max(axis=0) for node in (-3, -2)], axis=0)
+    frontal_share = np.nan_to_num(np.interp(top_k, (_STORM_TOP_K, _FRONTAL_TOP_K), (0, 1)))
+    opaque = opaque_reflectance(table, angles)
+    return np.asarray(opaque + frontal_share * (frontal - opaque), np.float32)
 
 
 def cloud_reference(table: CloudTable, angles: Angles) -> Floats:

@@ -18,10 +18,11 @@ _BRIGHTEST_INDEX = np.float32(1.2)
 #: The clear sky's diffuse light on the horizontal is about this share of its DNI.
 _CLEAR_DIFFUSE_PER_DNI = np.float32(0.13)
 
-# Ground that is darker than its reference has less haze over it, which gives up to 2 % more GHI and twice that in DNI.
+# The clear sky has the month's mean haze, and so has the ground's reference. A darker scene has less, which gives up to
+# 2 % more GHI and twice that in DNI. A brighter one has more, as the moist air between and under clouds has too.
 _DARKENING_PER_GHI_GAIN = np.float32(0.7)
-_MAX_GHI_GAIN = np.float32(0.02)
-_DNI_GAIN_PER_GHI_GAIN = np.float32(2)
+_MAX_GHI_CHANGE = np.float32(0.02)
+_DNI_CHANGE_PER_GHI_CHANGE = np.float32(2)
 
 
 @inlined
@@ -70,8 +71,8 @@ def roughness_in_time(total: Floats) -> Floats:
 
 
 @inlined
-def _ghi_gain_of_cleaner_air(excess: Field) -> Field:
-    return clip(-excess / _DARKENING_PER_GHI_GAIN, 0.0, _MAX_GHI_GAIN)
+def _ghi_change_by_haze(excess: Field) -> Field:
+    return clip(-excess / _DARKENING_PER_GHI_GAIN, -_MAX_GHI_CHANGE, _MAX_GHI_CHANGE)
 
 
 @inlined
@@ -99,13 +100,14 @@ def beam_index(
     """
     opacity = 1.001 - total  # never quite 0, as it divides
     broken_share = clip(roughness / (_BROKEN_ROUGHNESS * opacity), 0.0, 1.0) * (1.0 - ice)
-    return lerp(even_beam, broken_beam, broken_share) + _DNI_GAIN_PER_GHI_GAIN * _ghi_gain_of_cleaner_air(excess)
+    through_haze = 1.0 + _DNI_CHANGE_PER_GHI_CHANGE * _ghi_change_by_haze(excess)
+    return lerp(even_beam, broken_beam, broken_share) * through_haze
 
 
 @formula
 def diffuse_index(total: Field, beam: Field, cos_zenith: Field, excess: Field) -> Field:
     """Return the diffuse light as a share of the clear sky's GHI: what the `beam_index` leaves of the total."""
-    return total + _ghi_gain_of_cleaner_air(excess) - beam * _beam_share(cos_zenith)
+    return total * (1.0 + _ghi_change_by_haze(excess)) - beam * _beam_share(cos_zenith)
 
 
 @formula

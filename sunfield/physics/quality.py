@@ -12,6 +12,8 @@ SHORT_HISTORY = 8
 SNOW = 16
 #: The sea mirrors the sun towards the satellite.
 SUN_GLINT = 32
+#: The clouds that may shade the cell are partly outside the images. A nowcast has 64 for itself.
+NEAR_EDGE = 128
 
 MEANINGS = {
     NO_DATA: "no_data",
@@ -20,4 +22,5 @@ MEANINGS = {
     SHORT_HISTORY: "short_history",
     SNOW: "snow",
     SUN_GLINT: "sun_glint",
+    NEAR_EDGE: "near_edge",
 }

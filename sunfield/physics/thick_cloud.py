@@ -14,18 +14,23 @@ LEAST_COS_ZENITH = 0.35
 #: Only clouds with colder tops are deep enough to be opaque. Fog and stratus can last for months, and are not.
 WARMEST_DEEP_TOP_K = 250.0
 
-#: The brightest 3 % of deep clouds are as bright as the table's opaque cloud.
-_BRIGHTEST_QUANTILE = 0.97
-#: A scene that is under half as bright as those is no deep cloud.
-_CLOUDY_SHARE_OF_BRIGHTEST = 0.5
+#: Near the sun's own direction, a cloud hides its shadows and is brighter than a flat one. This is 20°.
+MOST_COS_PHASE = 0.94
+
+#: Only this share of deep clouds is brighter than the *envelope*.
+_ENVELOPE_QUANTILE = 0.995
+#: A scene that is under half as bright as the envelope is no deep cloud.
+_CLOUDY_SHARE_OF_ENVELOPE = 0.5
 #: Each of these two depends on the other, so they are found in turn, so many times.
 _ITERATIONS = 3
+#: Clouds that come this near to the envelope are saturated. Their median is as bright as the table's deepest cloud.
+_SATURATED_SHARE_OF_ENVELOPE = 0.875
 
 #: A day bears the gain out if this share of its scenes come this near to the brightest.
 _WITNESS_SHARE = 0.01
 _WITNESS_NEARNESS = 0.9
 #: So many such days give it half the weight. Sensors darken with age, so a gain above 1 needs more.
-_WITNESSES_IF_DARKER = 3
+_WITNESSES_IF_DARKER = 2.75
 _WITNESSES_IF_BRIGHTER = 4.5
 #: No imager has been flown on with less gain than this, so such clouds were thin. Trust grows from one to the other.
 _IMPLAUSIBLE_GAIN = 0.56
@@ -53,17 +58,18 @@ def histogram(values: Floats) -> Histograms:
 def calibrated_level(days: Histograms) -> float:
     """Return the cloud level of a sensor, which is `NOMINAL_LEVEL` times its gain.
 
-    The brightest 3 % of the cloudy scenes are taken to be opaque cloud, so their brightness over that of opaque cloud
-    is the gain. The fewer days bear it out, the nearer the result stays to the nominal level::
+    A cloud's brightness saturates as it deepens, so the deepest clouds crowd just under an envelope. Their median
+    brightness, over that which the table gives them, is the gain. The fewer days bear it out, the nearer the result
+    stays to the nominal level::
 
         level = NOMINAL_LEVEL gain**weight,  weight = days**3 / (days**3 + needed**3)
 
     Parameters
     ----------
-    days : the `histogram` of each day's scenes, as (day, bin). It is of their brightness over that of opaque cloud,
-        with 0 for scenes that are too warm.
+    days : the `histogram` of each day's scenes, as (day, bin). It is of their brightness over that of the deepest
+        cloud, with 0 for scenes that are too warm or too uneven.
     """
-    gain = _brightest_cloud(days.sum(axis=0))
+    gain = _saturated_brightness(days.sum(axis=0))
     if gain is None:
         return NOMINAL_LEVEL
 
@@ -89,19 +95,18 @@ def percentile_reflectivity(days: Histograms) -> float:
     return float(np.clip(percentile, _DARKEST_THICK_CLOUD, _BRIGHTEST_THICK_CLOUD))
 
 
-def _brightest_cloud(counts: Histograms) -> float | None:
-    """Return the brightness that 3 % of the cloudy scenes exceed, or None if no scene is cloudy.
+def _saturated_brightness(counts: Histograms) -> float | None:
+    """Return the median brightness of the scenes near the envelope, or None if no scene is cloudy.
 
-    A percentile of all scenes would rise and fall with the month's cloudiness.
+    A percentile of all scenes, or of all clouds, would rise and fall with the season's share of thinner ones.
     """
-    brightest = 1.0
+    envelope = 1.0
     for _ in range(_ITERATIONS):
-        darkest_cloud = _CLOUDY_SHARE_OF_BRIGHTEST * max(brightest, _IMPLAUSIBLE_GAIN)
-        cloudy = counts * _share_above(darkest_cloud)
+        cloudy = counts * _share_above(_CLOUDY_SHARE_OF_ENVELOPE * max(envelope, _IMPLAUSIBLE_GAIN))
         if not cloudy.any():
             return None
-        brightest = _quantile(cloudy, _BRIGHTEST_QUANTILE)
-    return brightest
+        envelope = _quantile(cloudy, _ENVELOPE_QUANTILE)
+    return _quantile(counts * _share_above(_SATURATED_SHARE_OF_ENVELOPE * envelope), 0.5)
 
 
 def _share_above(value: float) -> NDArray[np.float64]:

@@ -10,6 +10,7 @@ from sunfield.grid import KM_PER_DEGREE, Window
 from sunfield.physics import ground as physics
 from sunfield.physics.compiled import Floats
 from sunfield.physics.ground import BLOCK_CELLS
+from sunfield.retrieval.observations import ObservedDay
 from sunfield.retrieval.own_ground import Ground
 from sunfield.retrieval.tile import TileDay
 
@@ -20,7 +21,7 @@ _SURROUNDINGS_KM = 40
 GroundIn = Callable[[Window], Ground]
 
 
-def with_borrowed_ground(tile: TileDay, ground: Ground, wavelength_um: float, ground_in: GroundIn) -> Ground:
+def with_borrowed_ground(tile: TileDay, day: ObservedDay, ground: Ground, ground_in: GroundIn) -> Ground:
     """Return the ground with what is implausibly bright replaced, in the cells that have no history.
 
     The sea is held to the brightest water, and land gives way to the clear land around it.
@@ -29,10 +30,10 @@ def with_borrowed_ground(tile: TileDay, ground: Ground, wavelength_um: float, gr
     ----------
     tile
         The cells that `ground` covers.
+    day
+        The day's scans, and how far they reach.
     ground
-        Their own ground.
-    wavelength_um
-        The middle of the visible channel. Plants are brighter to one that reaches into the near infrared.
+        The cells' own ground.
     ground_in
         Gives the surroundings. It is called only for the sides on which some cell needs them.
     """
@@ -42,17 +43,19 @@ def with_borrowed_ground(tile: TileDay, ground: Ground, wavelength_um: float, gr
     at_sea = lacks_history & tile.is_sea
     reflectivity[:, at_sea] = np.minimum(reflectivity[:, at_sea], physics.BRIGHTEST_WATER)
 
-    excess = physics.near_infrared_excess(wavelength_um)
+    # Plants are brighter to a channel that reaches into the near infrared.
+    excess = physics.near_infrared_excess(day.scans.wavelength_um)
     plausible = tile.method.plausible_ground + excess
     doubted = np.flatnonzero(lacks_history & physics.is_doubtful(np.fmax.reduce(reflectivity), plausible))
     if doubted.size:
-        clear_land = _clear_land_around(tile, doubted, ground_in, plausible, physics.TYPICAL_GROUND + excess)
+        typical = physics.TYPICAL_GROUND + excess
+        clear_land = _clear_land_around(tile, doubted, day.footprint, ground_in, plausible, typical)
         reflectivity[:, doubted] = physics.bounded_ground(reflectivity[:, doubted], clear_land, plausible)
     return Ground(reflectivity, ground.state)
 
 
 def _clear_land_around(
-    tile: TileDay, cells: NDArray[np.intp], ground_in: GroundIn, plausible: float, typical: float
+    tile: TileDay, cells: NDArray[np.intp], footprint: Window, ground_in: GroundIn, plausible: float, typical: float
 ) -> Floats:
     """Return the mean reflectivity of the clear land around some of the tile's cells.
 
@@ -73,7 +76,7 @@ def _clear_land_around(
     shape_in_blocks = [math.ceil(side / BLOCK_CELLS) for side in outer.shape]
     totals = np.zeros(shape_in_blocks, np.float32)
     counts = np.zeros(shape_in_blocks, np.float32)
-    needed_sides = [side for side in outer.without(core) if needed.meets(side)]
+    needed_sides = [side for side in outer.without(core) if needed.meets(side) and footprint.meets(side)]
     for window in (core, *needed_sides):
         reflectivity = ground_in(window).reflectivity.reshape(24, *window.shape)
         is_land = ~tile.on_window(window).is_sea.reshape(window.shape)

@@ -9,6 +9,7 @@ from sunfield.physics import broken_cloud, cloud, cloud_top, displacement
 from sunfield.physics.compiled import Floats, Packed
 from sunfield.physics.instants import add_hourly_flags, to_instants
 from sunfield.physics.packing import FILL
+from sunfield.physics.quality import NEAR_EDGE
 from sunfield.retrieval.calibration import Calibration
 from sunfield.retrieval.observations import Observations, ObservedDay
 from sunfield.retrieval.own_ground import PackedGround
@@ -79,9 +80,9 @@ def cloud_index(
         # A shadow was seen in the place itself, so it is not averaged away.
         cloud.darken(indices, seen_shadows)
 
-    hourly_flags = np.ascontiguousarray(shadows.without_margin(surface.flags())).reshape(24, -1)
+    hourly_flags = shadows.without_margin(surface.flags()) | shadows.is_near_edge(images[VISIBLE]) * np.int16(NEAR_EDGE)
     by_cell = indices.reshape(len(indices), len(day.scans), tile.window.size)
-    return _at_instants(tile, day, by_cell, hourly_flags)
+    return _at_instants(tile, day, by_cell, hourly_flags.reshape(24, -1))
 
 
 def _cloud_tops(scenes: Transmission, images: Channels, shadows: Shadows) -> _Tops:

@@ -42,7 +42,7 @@ def ground_reference(
     has_history = (ground.state != UNSETTLED).any(axis=0)
     if has_history.all():
         return ground
-    borrowed = with_borrowed_ground(wide, ground.unpacked(), day.scans.wavelength_um, ground_in)
+    borrowed = with_borrowed_ground(wide, day, ground.unpacked(), ground_in)
     return PackedGround.of(borrowed, wide.window)
 
 

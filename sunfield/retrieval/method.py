@@ -10,6 +10,9 @@ from sunfield.days import days_between
 #: Raise this whenever a change alters results: days published before it are then computed again.
 METHOD_REVISION = 4
 
+#: A whole round of the seasons, so that the gain cannot follow them, and is not forgotten in one without deep cloud.
+_DAYS_FOR_A_GAIN = 365
+
 
 @dataclass(frozen=True)
 class Method:
@@ -34,11 +37,26 @@ class Method:
     max_solar_zenith_deg: float = 85.0
     max_gap_minutes: float = 90.0
     min_coverage: float = 0.8
+    #: Where the sensor's gain comes from: the "images" themselves, the "agency" with its published corrections, or
+    #: nowhere, as the images are right as "given". A configuration sets it through its `[source]`.
+    calibration: str = "images"
 
     @property
     def looks_clouds_up(self) -> bool:
         """Tell whether clouds are read from the all-sky table, rather than by the classical cloud index."""
         return self.clear_sky_index == "lookup"
+
+    @property
+    def learns_gain(self) -> bool:
+        """Tell whether the gain that is applied is found in the images."""
+        return self.calibration == "images" and self.cloud_reference == "geometric" and not self.cloud_reflectivity
+
+    @property
+    def calibration_days(self) -> int:
+        """Return how many days, ending with its own, calibrate a day."""
+        if self.learns_gain:
+            return _DAYS_FOR_A_GAIN
+        return self.history_days
 
     @property
     def min_cos_zenith(self) -> np.float32:

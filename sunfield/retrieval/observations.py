@@ -24,6 +24,8 @@ class ObservedDay:
     scans: Scans
     #: The roles of the channels that it has.
     channels: Collection[str]
+    #: The cells that are to be retrieved, and as far round them as its images show anything.
+    footprint: Window
     atmosphere: AtmosphereInputs
 
 
@@ -32,12 +34,13 @@ class SampledDay:
     """What a day's samples say of the grid as a whole."""
 
     platform: str
+    wavelength_um: float
     #: The sum of the tiles' `DaySamples.histogram`.
     histogram: NDArray[np.int64]
 
 
 class Observations(Protocol):
-    """The images of the days that are retrieved, and the samples of every day in their references."""
+    """The images of the days that are retrieved, and the samples of every day that they rest on."""
 
     @property
     def sampled_days(self) -> Mapping[date, SampledDay]:

@@ -40,8 +40,9 @@ def day_products(tile: TileDay, clouds: CloudIndex, clear: ClearSky, irradiance:
     hourly, daily = hourly_and_daily_means(instants, tile.method.min_coverage)
 
     beam_index = _beam_index(clouds, clear, irradiance)
-    hourly["ghi_uncertainty"] = hourly_uncertainty(clouds.index, hourly["ghi"], hourly["ghi_clear"], GHI_ERRORS)
-    hourly["dni_uncertainty"] = hourly_uncertainty(beam_index, hourly["dni"], hourly["dni_clear"], DNI_ERRORS)
+    flags = hourly["quality"]
+    hourly["ghi_uncertainty"] = hourly_uncertainty(clouds.index, hourly["ghi"], hourly["ghi_clear"], flags, GHI_ERRORS)
+    hourly["dni_uncertainty"] = hourly_uncertainty(beam_index, hourly["dni"], hourly["dni_clear"], flags, DNI_ERRORS)
     return DayProducts(slots, hourly, daily)
 
 

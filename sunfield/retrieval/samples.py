@@ -1,26 +1,22 @@
 """What a day gives to the references. Each day is reduced once, so that no image is read for a later day."""
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sunfield.atmosphere.cloud_table import load_cloud_table
 from sunfield.cache import fingerprint
-from sunfield.imagery.scenes import THERMAL, VISIBLE
+from sunfield.grid import Window
+from sunfield.imagery.scenes import VISIBLE
 from sunfield.physics import thick_cloud
-from sunfield.physics.all_sky_table import Angles, opaque_reflectance
 from sunfield.physics.compiled import Floats, Packed
-from sunfield.physics.packing import REFLECTANCE_STEP, TEMPERATURE_STEP_K, pack, unpack
-from sunfield.physics.reflectivity import air_reflectivity
+from sunfield.physics.packing import FILL, REFLECTANCE_STEP, pack
+from sunfield.retrieval.deep_cloud import CountedScenes, neighbour_cells
 from sunfield.retrieval.method import METHOD_REVISION, Method
-from sunfield.retrieval.scans import Channels, Scans, SunlitScans
+from sunfield.retrieval.scans import Channels, Scans
 from sunfield.retrieval.sightings import Snow, hourly_medians
 from sunfield.retrieval.tile import TileDay
-
-#: About so many cells of the whole grid go into the histogram.
-_HISTOGRAM_CELLS = 2500
 
 
 @dataclass(frozen=True)
@@ -33,6 +29,8 @@ class DaySamples:
     histogram: NDArray[np.int64]
     #: The packed `Snow.left_at_dusk` of each cell, or None if snow was not looked for.
     snow: Packed | None
+    #: The part of the tile that the scans show, or None if they show nothing of it.
+    footprint: Window | None
 
 
 def samples_key(method: Method) -> str:
@@ -40,54 +38,62 @@ def samples_key(method: Method) -> str:
     return fingerprint(method.max_solar_zenith_deg, method.normalisation, method.cloud_reference, METHOD_REVISION)
 
 
-def day_samples(tile: TileDay, images: Channels, scans: Scans) -> DaySamples:
-    """Reduce a day's images of a tile to its samples."""
-    reflectivity = np.full((len(scans), tile.window.size), np.nan, np.float32)
+def day_samples(tile: TileDay, scans: Scans, images_in: Callable[[Window], Channels], products: Window) -> DaySamples:
+    """Reduce a day's images of a tile to its samples.
+
+    Parameters
+    ----------
+    tile
+        A tile of the images' grid.
+    scans
+        The day's usable scans.
+    images_in
+        Returns the day's images of a window.
+    products
+        The part of the grid for which irradiance is wanted. The rest is its margin.
+    """
+    apart = neighbour_cells(tile.grid, scans)
+    surroundings = tile.window.grown(apart, apart, tile.grid.whole)
+    around = images_in(surroundings)
     histogram = thick_cloud.histogram(np.empty(0, np.float32))
-    counted_cells = _histogram_cells(tile)
 
-    for sunlit in tile.sunlit(images[VISIBLE], scans):
+    # The images may end within the margin, and the cells beyond them need no work.
+    footprint = _footprint(tile.window, scans.is_shown(around[VISIBLE]), surroundings)
+    if footprint is None:
+        return DaySamples(np.full((24, tile.window.size), FILL, np.int16), histogram, snow=None, footprint=None)
+    seen = tile.on_window(footprint)
+    images = {role: footprint.cut(values, surroundings) for role, values in around.items()}
+
+    counted = CountedScenes(seen, scans, around, surroundings, anchor=products)
+    reflectivity = np.full((len(scans), footprint.size), np.nan, np.float32)
+    for sunlit in seen.sunlit(images[VISIBLE], scans):
         reflectivity[sunlit.rows] = sunlit.reflectivity
-
-        brightness = _brightness(tile.method, sunlit, images, counted_cells)
-        has_high_sun = sunlit.cos_zenith[:, counted_cells] > thick_cloud.LEAST_COS_ZENITH
-        histogram += thick_cloud.histogram(brightness[has_high_sun])
+        histogram += counted.histogram(sunlit)
 
     medians = hourly_medians(reflectivity, scans.hours(tile.calendar.slot_minutes))
-    snow = Snow.seen(tile, images, scans)
+    snow = Snow.seen(seen, images, scans)
     return DaySamples(
-        medians=pack(medians, REFLECTANCE_STEP),
+        medians=_packed_on(tile.window, medians, footprint),
         histogram=histogram,
-        snow=pack(snow.left_at_dusk(), REFLECTANCE_STEP) if snow else None,
+        snow=_packed_on(tile.window, snow.left_at_dusk(), footprint).ravel() if snow else None,
+        footprint=footprint,
     )
 
 
-def _histogram_cells(tile: TileDay) -> NDArray[np.intp]:
-    """Return the tile's cells that lie on a sparse lattice, which is the same however the grid is tiled."""
-    stride = math.ceil(math.sqrt(tile.grid.whole.size / _HISTOGRAM_CELLS))
-    is_counted_row = np.array(tile.window.rows) % stride == 0
-    is_counted_column = np.array(tile.window.columns) % stride == 0
-    return np.flatnonzero(np.outer(is_counted_row, is_counted_column))
+def _footprint(tile: Window, is_shown: NDArray[np.bool_], surroundings: Window) -> Window | None:
+    """Return the smallest window that holds the tile's cells that are shown."""
+    is_shown = tile.cut(is_shown, surroundings).reshape(tile.shape)
+    rows = np.flatnonzero(is_shown.any(axis=1)).tolist()
+    columns = np.flatnonzero(is_shown.any(axis=0)).tolist()
+    if not rows:
+        return None
+    return Window(tile.rows[rows[0] : rows[-1] + 1], tile.columns[columns[0] : columns[-1] + 1])
 
 
-def _brightness(method: Method, sunlit: SunlitScans, images: Channels, cells: NDArray[np.intp]) -> Floats:
-    """Return what the histogram counts, as (scan, cell).
-
-    For the geometric cloud reference, that is a scene's brightness over that of opaque cloud in the same geometry.
-    A scene that is too warm for deep cloud counts as 0.
-    """
-    reflectivity = sunlit.reflectivity[:, cells]
-    if method.cloud_reference != "geometric":
-        return reflectivity
-
-    cos_zenith = sunlit.cos_zenith[:, cells]
-    cos_view = sunlit.cos_view[cells]
-    cos_phase = sunlit.cos_phase[:, cells]
-    air = air_reflectivity(cos_zenith, cos_view, cos_phase, sunlit.rayleigh_depth[cells])
-    angles = Angles.of(cos_zenith, cos_view, cos_phase, sunlit.scan.wavelength_um)
-    brightness = (reflectivity + air) / opaque_reflectance(load_cloud_table(), angles)
-
-    if THERMAL in images:
-        top_k = unpack(images[THERMAL][np.ix_(sunlit.slots, cells)], TEMPERATURE_STEP_K)
-        brightness[top_k > thick_cloud.WARMEST_DEEP_TOP_K] = 0
-    return brightness
+def _packed_on(tile: Window, reflectivity: Floats, footprint: Window) -> Packed:
+    """Pack values of the footprint as (step, cell) of the tile, whose other cells are unknown."""
+    inner = pack(reflectivity, REFLECTANCE_STEP).reshape(-1, *footprint.shape)
+    packed = np.full((len(inner), *tile.shape), FILL, np.int16)
+    rows, columns = footprint.within(tile)
+    packed[:, rows, columns] = inner
+    return packed.reshape(len(inner), tile.size)

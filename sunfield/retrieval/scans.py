@@ -76,6 +76,13 @@ class Scans:
         """Return how fast each scan moved north."""
         return np.array([scan.seconds_per_degree for scan in self.by_slot.values()], np.float32)
 
+    def is_shown(self, image: Packed) -> NDArray[np.bool_]:
+        """Return which cells of a (slot, cell) channel show anything in one of the scans. Zeros are a file's fill."""
+        brightest = np.zeros(image.shape[1], np.int16)
+        for slot in self.by_slot:
+            np.maximum(brightest, image[slot], out=brightest)
+        return brightest > 0
+
     def by_viewpoint(self) -> Iterator[tuple[Scan, slice]]:
         """Yield the first scan and the rows of each run of scans that share a position and a wavelength."""
         first_row = 0

@@ -45,7 +45,6 @@ UtcOffsetHours = Annotated[int, Field(ge=-12, le=14)]
 MethodName = Literal["sunfield", "satellight"]
 Longitude = Annotated[float, Field(ge=-360, le=360)]
 VisibleWavelengthUm = Annotated[float, Field(ge=0.4, le=1.0)]
-ScanOffsetSeconds = Annotated[float, Field(ge=-3600, le=3600)]
 
 
 class GridSettings(BaseModel):
@@ -190,6 +189,7 @@ class RetrieveArguments(BaseModel):
     utc_offset: UtcOffsetHours | None
     # Images in memory may be stamped in local time, which a larger offset than a configuration's puts right.
     scan_offset_seconds: float
+    calibrated: bool
     method: MethodName
     atmosphere: AtmosphereConstants
     retrieval: MethodSettings

@@ -122,21 +122,24 @@ class Transmission:
 
 @functools.lru_cache(maxsize=64)
 def _knots(grid: Grid, window: Window) -> _Knots:
-    """Return a window's knots. They are counted from the grid's corner, so that the tiling does not show."""
+    """Return a window's knots. They are counted round the globe, so that neither tiles nor the grid's edges show."""
+    first_row, first_column = grid.corner_on_globe
+    on_globe = window.shifted(first_row, first_column)
+
     band_rows = _whole_cells(_BAND_HEIGHT_DEG, grid)
-    bands = np.arange(window.rows.start // band_rows, (window.rows.stop - 1) // band_rows + 1)
-    first_rows = bands * band_rows
-    last_rows = np.minimum(first_rows + band_rows, grid.shape[0]) - 1
-    middle_rows = (first_rows + last_rows) / 2
+    bands = np.arange(on_globe.rows.start // band_rows, (on_globe.rows.stop - 1) // band_rows + 1)
+    middle_rows = bands * band_rows + (band_rows - 1) / 2
+    lat = grid.lat[0] + grid.step * (middle_rows - first_row)
 
     # There is a knot at or before the first column, and one beyond the last.
     spacing = _whole_cells(_KNOT_SPACING_DEG, grid)
-    columns = spacing * np.arange(window.columns.start // spacing, (window.columns.stop - 1) // spacing + 2)
+    knots = np.arange(on_globe.columns.start // spacing, (on_globe.columns.stop - 1) // spacing + 2)
+    lon = grid.lon[0] + grid.step * (knots * spacing - first_column)
 
     return _Knots(
-        cells=Cells.at(grid.lat[0] + grid.step * middle_rows[:, None], grid.lon[0] + grid.step * columns),
-        shape=(len(bands), len(columns)),
-        lattice=(band_rows, spacing, window.rows.start % band_rows, window.columns.start % spacing),
+        cells=Cells.at(lat[:, None], lon),
+        shape=(len(bands), len(knots)),
+        lattice=(band_rows, spacing, on_globe.rows.start % band_rows, on_globe.columns.start % spacing),
     )
 
 

@@ -8,7 +8,7 @@ from typing import Self
 
 from sunfield.days import Calendar
 from sunfield.errors import SunfieldError
-from sunfield.grid import Grid, Window
+from sunfield.grid import Grid, Margin, Window
 from sunfield.store.lock import StoreLock
 from sunfield.store.manifest import FORMAT_VERSION, MANIFEST, Manifest, read_manifest
 from sunfield.store.objects import Objects
@@ -35,15 +35,17 @@ class DomainStore:
         objects: Objects,
         grid: Grid,
         calendar: Calendar,
+        margin: Margin,
         layouts: Mapping[str, ProductDefinition],
         source_settings: str,
         live_day: date | None = None,
     ) -> Self:
         """Open a store, which need not exist yet, without writing. One made for another grid or calendar is refused.
 
-        `source_settings` and `live_day` are those of `Work`.
+        The `margin` is for a new store: one that exists keeps its own. `source_settings` and `live_day` are those of
+        `Work`.
         """
-        configured = Manifest.new(grid, calendar)
+        configured = Manifest.new(grid, calendar, margin)
         manifest = read_manifest(objects) or configured
         _check_same_domain(manifest, configured, objects.url)
 

@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import BaseModel, model_validator
 from typing_extensions import TypedDict
 
+from sunfield.grid import Window
 from sunfield.imagery.frames import Frame
 from sunfield.imagery.scenes import Scan
 from sunfield.store import format_1
@@ -34,6 +35,23 @@ class Samples(BaseModel, frozen=True):
     hours: tuple[int, ...]
     #: The shards of the medians.
     shards: Shards
+    wavelength_um: float = 0.64
+    #: The first row, the row after the last, and the same for the columns, of all that the usable scans show.
+    seen_cells: tuple[int, int, int, int] | None = None
+
+    @property
+    def footprint(self) -> Window | None:
+        """The `seen_cells` as a window."""
+        if self.seen_cells is None:
+            return None
+        first_row, row_stop, first_column, column_stop = self.seen_cells
+        return Window(range(first_row, row_stop), range(first_column, column_stop))
+
+    def with_footprint(self, window: Window | None) -> "Samples":
+        if window is None:
+            return self
+        seen_cells = (window.rows.start, window.rows.stop, window.columns.start, window.columns.stop)
+        return self.model_copy(update={"seen_cells": seen_cells})
 
 
 class ImageIndex(BaseModel, frozen=True):

@@ -111,7 +111,7 @@ def _read_channel(work: Work, day: date, index: ImageIndex, channel: str, slots:
     if isinstance(index, Format1Images):
         packed = work.format_1_array(day, channel).read(unbroken, grid.whole)
     else:
-        packed = work.read(DayArray(day, channel, index.shards[channel]), unbroken, grid.whole)
+        packed = work.read(DayArray(day, channel, index.shards[channel]), unbroken, work.manifest.in_images(grid.whole))
 
     positions = np.array(slots, int) - unbroken.start
     values = unpack(packed[positions], IMAGE_STEPS[channel]).reshape(-1, *grid.shape)

@@ -11,11 +11,11 @@ from pydantic import BaseModel, ValidationError
 
 from sunfield.days import HOURS_PER_DAY, Calendar
 from sunfield.errors import SunfieldError
-from sunfield.grid import Grid, Window
+from sunfield.grid import Grid, Margin, Window
 from sunfield.store.objects import Objects
 from sunfield.store.shards import Shape
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "sunfield.json"
 
 #: The side of a chunk. Format 1 has the same, and so do the arrays of `work/` and of forecasts, in every store.
@@ -67,6 +67,10 @@ class Manifest(BaseModel, frozen=True):
     span_days: int
     #: By product. A store does not have a product that is not named here.
     chunking: dict[str, Chunking]
+    #: Images are taken in for so many cells round the grid. A store that was made in format 1 or 2 has none.
+    margin: Margin = Margin()
+    #: The tiles of the images, if a margin makes them differ from those of the products.
+    margin_tile_shape: tuple[int, int] | None = None
 
     @property
     def calendar(self) -> Calendar:
@@ -78,16 +82,39 @@ class Manifest(BaseModel, frozen=True):
 
     def tile_name(self, tile: Window) -> str:
         """Return "ROW/COLUMN" of a tile among the tiles, as the keys of its shards end."""
-        height, width = self.tile_shape
-        return f"{tile.rows.start // height}/{tile.columns.start // width}"
+        return _tile_name(tile, self.tile_shape)
+
+    @property
+    def image_grid(self) -> Grid:
+        """The grid of the images and samples in `work/`, which is the products' with the margin."""
+        return self.grid.with_margin(self.margin)
+
+    @property
+    def image_tile_shape(self) -> tuple[int, int]:
+        return self.margin_tile_shape or self.tile_shape
+
+    @property
+    def image_tiles(self) -> list[Window]:
+        return self.image_grid.tiles(self.image_tile_shape)
+
+    def image_tile_name(self, tile: Window) -> str:
+        return _tile_name(tile, self.image_tile_shape)
+
+    def in_images(self, window: Window) -> Window:
+        """Return where a window of the products' grid lies in the `image_grid`."""
+        return window.shifted(self.margin.south, self.margin.west)
 
     @classmethod
-    def new(cls, grid: Grid, calendar: Calendar) -> Self:
+    def new(cls, grid: Grid, calendar: Calendar, margin: Margin) -> Self:
         """Return the manifest of a new store, with tiles, shards and chunks that suit the size of its grid."""
-        tile_shape = grid.tile_shape(_largest_tile_side(calendar), CHUNK_CELLS)
-        return cls._for_domain(
+        largest_side = _largest_tile_side(calendar)
+        tile_shape = grid.tile_shape(largest_side, CHUNK_CELLS)
+        manifest = cls._for_domain(
             grid, calendar, tile_shape, chunking=_new_chunking(tile_shape, calendar), version=FORMAT_VERSION
         )
+        # Images are never held for many days at once, so their tiles may be a little larger.
+        margin_tile_shape = grid.with_margin(margin).tile_shape(largest_side + CHUNK_CELLS, CHUNK_CELLS)
+        return manifest.model_copy(update={"margin": margin, "margin_tile_shape": margin_tile_shape})
 
     @classmethod
     def _from_format_1(cls, document: dict[str, Any]) -> Self:
@@ -150,6 +177,11 @@ def day_bytes(cells: int, calendar: Calendar) -> int:
     """Estimate the memory that so many cells take for each day of a piece."""
     bytes_per_cell = _BYTES_PER_INSTANT * len(calendar.instant_minutes) + _BYTES_PER_DAY
     return cells * bytes_per_cell
+
+
+def _tile_name(tile: Window, tile_shape: tuple[int, int]) -> str:
+    height, width = tile_shape
+    return f"{tile.rows.start // height}/{tile.columns.start // width}"
 
 
 def _largest_tile_side(calendar: Calendar) -> int:

@@ -116,7 +116,7 @@ class Product:
             arrays = self._arrays(max(needed_length, stored_length))
 
             # These are written from inside the change, so they are there before the group that announces them.
-            if needed_length > stored_length or arrays.keys() != arrays_of(group).keys():
+            if needed_length > stored_length or json.loads(as_json(arrays)) != arrays_of(group):
                 self.objects.write_many(self._coordinate_chunks(needed_length, stored_length))
                 self.objects.update_many(array_changes(self.path, arrays))
 
@@ -182,7 +182,7 @@ class Product:
                 del expected[name]
 
         # Going through JSON turns tuples into lists, as they are in what was read.
-        return stored == json.loads(as_json(expected))
+        return _without_flags(stored) == _without_flags(json.loads(as_json(expected)))
 
     def _arrays(self, length: int) -> dict[str, Any]:
         """Return the metadata of the coordinates and the variables, by name."""
@@ -267,3 +267,12 @@ def axis_length(group: Any) -> int:
     if not group:
         return 0
     return arrays_of(group)["time"]["shape"][0]
+
+
+def _without_flags(arrays: dict[str, Any]) -> dict[str, Any]:
+    """Leave out the list of quality flags. One that a later revision added appears only with the next commit."""
+    if "quality" not in arrays:
+        return arrays
+    attributes = arrays["quality"].get("attributes", {})
+    others = {name: value for name, value in attributes.items() if not name.startswith("flag_")}
+    return arrays | {"quality": arrays["quality"] | {"attributes": others}}

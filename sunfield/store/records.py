@@ -61,6 +61,8 @@ class PublishedRecord(BaseModel, frozen=True):
     inputs: tuple[str, ...]
     atmosphere: dict[str, str] | str
     cloud_reflectivity: float
+    #: A digest of the gains that were applied to the day and to its history.
+    calibration: str | None = None
     set_aside: int
     slots_filled: int
     coverage: float

@@ -88,7 +88,10 @@ class _PendingRead(NamedTuple):
 
 @dataclass(frozen=True)
 class Work:
-    """The images, samples and records that a store keeps for one set of `[source]` settings."""
+    """The images, samples and records that a store keeps for one set of `[source]` settings.
+
+    Its windows and tiles are those of the manifest's `image_grid`.
+    """
 
     objects: Objects
     manifest: Manifest
@@ -187,7 +190,7 @@ class Work:
         for tile, values in tiles.items():
             data = self.format(kind).encode(values)
             digest = _digest(data)
-            shards[f"{block}/{self.manifest.tile_name(tile)}"] = digest
+            shards[f"{block}/{self.manifest.image_tile_name(tile)}"] = digest
             contents[self._key(day, kind, digest)] = data
             _recent.put((self._run, day, digest), values, self._cache_bytes)
 
@@ -288,7 +291,7 @@ class Work:
 
     @cached_property
     def _image_format(self) -> ShardFormat:
-        hours = _hours_per_image_shard(self.manifest.grid.whole.size)
+        hours = _hours_per_image_shard(self.manifest.image_grid.whole.size)
         return self._one_layer_format(steps=hours * 60 // self.manifest.slot_minutes)
 
     @cached_property
@@ -296,7 +299,7 @@ class Work:
         return self._one_layer_format(steps=HOURS_PER_DAY)
 
     def _one_layer_format(self, steps: int) -> ShardFormat:
-        height, width = self.manifest.tile_shape
+        height, width = self.manifest.image_tile_shape
         return ShardFormat(
             shape=(steps, height, width),
             chunk_shape=(steps, min(height, CHUNK_CELLS), min(width, CHUNK_CELLS)),
@@ -307,7 +310,7 @@ class Work:
     def _cache_bytes(self) -> int:
         """The limit of the cache for this domain, so that memory does not grow with the length of a run."""
         values_per_cell = len(IMAGE_STEPS) * self.manifest.calendar.slots_per_day + HOURS_PER_DAY
-        day_bytes = _PACKED_VALUE_BYTES * self.manifest.grid.whole.size * values_per_cell + _TYPICAL_INDEX_BYTES
+        day_bytes = _PACKED_VALUE_BYTES * self.manifest.image_grid.whole.size * values_per_cell + _TYPICAL_INDEX_BYTES
         days = _CACHED_SPANS * self.manifest.span_days + _CACHED_HISTORY_DAYS
         return min(_MOST_CACHED_BYTES, days * day_bytes)
 

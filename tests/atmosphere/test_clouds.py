@@ -57,7 +57,7 @@ def test_a_scene_from_the_solver_gives_the_solvers_light(phase, depth, sun_deg, 
     cloud = CLOUD_TYPES[phase]
     scene = solved_reflectance(cloud, depth, sun_deg, view_deg, azimuth_deg, ground)
     clear = solved_reflectance(cloud, 0, sun_deg, view_deg, azimuth_deg, ground)
-    expected = solved_clear_sky_index(cloud, depth, sun_deg, albedo=0.08 + 0.8 * ground)
+    expected = solved_clear_sky_index(cloud, depth, sun_deg, albedo=0.045 + 0.87 * ground)
 
     total, even_beam, broken_beam = retrieved(scene, clear, ground, phase, sun_deg, view_deg, azimuth_deg)
 

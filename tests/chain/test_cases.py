@@ -7,8 +7,9 @@ import pandas as pd
 import pvlib
 import pytest
 
-from benchmarks.cases import GOLDEN, WINTER, hourly_pairs, scores
+from benchmarks.cases import GOLDEN, GOLDEN_TO_SEPTEMBER, WINTER, hourly_pairs, scores
 from benchmarks.nowcasts import AFTERNOON, motion_alone
+from benchmarks.steadiness import gains
 from flows.production import backfill, daily
 from flows.validation import validate
 from schemas.loading import load_config
@@ -95,6 +96,20 @@ def test_golden_beats_nsrdb_with_an_aged_sensor(samples, tmp_path):
     assert hourly.peer_rmse_percent.tolist() == pytest.approx([20.7, 35.0, 39.5], abs=1)
     pairs = hourly_pairs(load_config(path, str(tmp_path)))
     assert all(70 <= scores(pairs, variable)["within_percent"] <= 90 for variable in ("ghi", "dni"))
+
+
+def test_goldens_gain_does_not_follow_the_summer(samples, tmp_path, bare):
+    summer = GOLDEN_TO_SEPTEMBER.produce(tmp_path, source={"path": "../data/imagery/goes15/colorado*.nc"})
+    from_may = gains(summer)[date(2014, 5, 1) :]
+    assert from_may.max() / from_may.min() < 1.04
+    assert from_may.mean() == pytest.approx(0.75, abs=0.03)  # the sample is about a quarter too dark
+
+
+def test_a_grid_of_one_cell_is_as_good_as_golden_whole(samples, tmp_path, bare):
+    config = GOLDEN.produce(tmp_path, grid={"west": -105.23, "east": -105.13, "south": 39.69, "north": 39.79})
+    pairs = hourly_pairs(config)
+    assert scores(pairs, "ghi")["rmse_percent"] < 17.3
+    assert scores(pairs, "dni")["rmse_percent"] < 31.5
 
 
 # Bondville's one pixel does not see the clouds that shade it: docs/accuracy.md.

@@ -13,7 +13,7 @@ from sunfield.store.records import AtmosphereSettings, DaySettings, PublishedRec
 from tests.support import DAY, GRID, day
 
 SETTINGS = DaySettings(source={}, retrieval={}, atmosphere=AtmosphereSettings(), spectral=False)
-RECIPE = Recipe(GRID, Calendar(DAY, 0, 30), Method(history_days=3), SETTINGS)
+RECIPE = Recipe(GRID, Calendar(DAY, 0, 30), Method(history_days=3, calibration="agency"), SETTINGS)
 DAYS = st.sets(st.integers(0, 11).map(day))
 
 

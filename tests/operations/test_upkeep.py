@@ -6,6 +6,7 @@ import tarfile
 from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -13,11 +14,11 @@ import xarray as xr
 from flows.forward import nowcast
 from flows.production import backfill, daily
 from flows.verification import DamageError, verify
-from sunfield import SunfieldError, open_product
+from sunfield import SunfieldError, open_product, retrieve
 from sunfield.days import Calendar
 from sunfield.store import manifest
-from tests.release.record import IMAGE_DAYS, write_configured_domain
-from tests.support import contents, day, status, sunfield, write_config, write_domain
+from tests.release.record import GRID, IMAGE_DAYS, write_configured_domain
+from tests.support import contents, day, images, status, sunfield, write_config, write_domain
 
 PRODUCTS = ("slots", "hourly", "series", "daily", "monthly")
 
@@ -115,7 +116,8 @@ def test_the_command_checks_and_repairs_a_store_of_the_first_release(tmp_path, p
     after, is_mended = open_product(tmp_path / "store", "slots").load(), before.time.dt.date == day(1)
     xr.testing.assert_equal(after.sel(time=~is_mended), before.sel(time=~is_mended))
     xr.testing.assert_equal(after.dni.isnull(), before.dni.isnull())
-    xr.testing.assert_allclose(after.dni_clear, before.dni_clear, atol=0.11)
+    afresh = retrieve(images(day(1), GRID), satellite_longitude=0)
+    np.testing.assert_allclose(after.dni_clear.sel(time=is_mended), afresh.dni_clear, atol=0.11)
 
 
 def test_pruning_keeps_the_products_the_references_and_the_newest(config, tmp_path, monkeypatch, command):

@@ -101,15 +101,15 @@ def images_by_content():
 
 
 @functools.cache
-def clean_run(contents, aod550, product):
+def clean_run(contents, aod550, cloud_reflectivity, product):
     """The last day's values, by the function that needs no store."""
     inputs = [images_by_content()[content] for content in contents]
     given = xr.concat(
         [frames(offset, half) * np.float32(scale) for offset, halves, scale in inputs for half in halves], "time"
     )
-    result = sunfield.retrieve(
-        given, satellite_longitude=0, product=product, history_days=2, atmosphere={"aod550": aod550}
-    )
+    # The gain rests on days before these too.
+    options = {"history_days": 2, "cloud_reflectivity": cloud_reflectivity, "atmosphere": {"aod550": aod550}}
+    result = sunfield.retrieve(given, satellite_longitude=0, product=product, **options)
     return result.sel(time=str(day(inputs[-1][0])) if product != "daily" else [str(day(inputs[-1][0]))])
 
 
@@ -190,9 +190,8 @@ class Operations(RuleBasedStateMachine):
                 .load()
             )
             for each, record in published.items():
-                expected = clean_run(
-                    tuple(record.history.values()), record.settings.atmosphere.constants["aod550"], product
-                )
+                aod550 = record.settings.atmosphere.constants["aod550"]
+                expected = clean_run(tuple(record.history.values()), aod550, record.cloud_reflectivity, product)
                 found = stored[list(expected)].sel(time=expected.time)
                 if each in unfinished:  # which `status` and `open_product` say; it has old values or new ones
                     assert found.ghi.notnull().sum() >= expected.ghi.notnull().sum()

@@ -15,7 +15,6 @@ from sunfield.physics import all_sky, all_sky_table
 from sunfield.physics.all_sky_table import ICE, WATER, Angles
 
 TABLE = load_cloud_table()
-#: The position among the table's depths of a single cloud in a broken field.
 DEPTH_10 = TABLE.depths.tolist().index(10)
 
 
@@ -90,21 +89,21 @@ def beam_through_uneven_layer(mean_slant_depth):
 
 def plain_transmitted(curves, brightening, clear, surface, ice, cos_zenith, gain):
     """Return one cell's shares of the clear sky: of GHI, of DNI under even cloud, and of DNI under broken cloud."""
-    denoised = brightening**3 / (brightening**2 + 0.02**2)
+    denoised = brightening**3 / (brightening**2 + 0.01**2)
     by_depth = brightening_by_depth(curves, clear, ice)
     depth = np.interp(denoised, by_depth, TABLE.depths)
     index = np.interp(denoised, by_depth, mixed(*curves.clear_sky_index, ice))
     feedback = np.interp(denoised, by_depth, mixed(*TABLE.ground_feedback, ice))
 
-    albedo = np.clip(0.08 + 0.8 * surface / gain, 0.05, 0.85)
+    albedo = np.clip(0.045 + 0.87 * surface / gain, 0.05, 0.85)
     total = np.clip(index / (1 - (albedo - 0.2) * feedback), 0, 1)
 
     slant = mixed(*TABLE.beam_depth_share, ice) / max(cos_zenith, 0.05)
     even_beam = beam_through_uneven_layer(slant * depth)
 
-    # Broken cloud is as many single clouds, of depth 10 or more, as would give the same index.
-    cover = np.clip((1 - index) / (1 - curves.clear_sky_index[WATER, DEPTH_10]), 0, 1)
-    broken_beam = mixed(1, beam_through_uneven_layer(slant * max(depth, 10)), cover)
+    # Broken cloud is as many single clouds, of depth 7.5 or more, as would give the same index.
+    cover = np.clip((1 - index) / (1 - np.interp(7.5, TABLE.depths, curves.clear_sky_index[WATER])), 0, 1)
+    broken_beam = mixed(1, beam_through_uneven_layer(slant * max(depth, 7.5)), cover)
     return total, even_beam, broken_beam
 
 
@@ -206,3 +205,13 @@ def test_the_cloud_reference_makes_the_classical_index_right_for_a_depth_of_10()
         cloud_index = angles.gas[place] * reflectance[:, DEPTH_10].mean() / reference[place]
         clear_sky_index = at_position(TABLE.clear_sky_index, angles.sun[place])[:, DEPTH_10].mean()
         assert 1 - cloud_index == pytest.approx(clear_sky_index, abs=1e-5)
+
+
+def test_the_deepest_cloud_with_a_warm_top_is_thinner_than_a_storm():
+    angles = Angles.of(np.full(4, 0.8), 0.6, 0.7, 0.64)
+    top_k = np.array([205, np.nan, 223.5, 245], np.float32)
+    storm, unknown, between, frontal = all_sky_table.deepest_reflectance(TABLE, angles, top_k)
+
+    assert storm == unknown == all_sky_table.opaque_reflectance(TABLE, angles)[0]
+    assert between == pytest.approx((storm + frontal) / 2)
+    assert frontal / storm == pytest.approx(0.9, abs=0.03)

@@ -38,11 +38,11 @@ def test_rough_water_cloud_lets_the_beam_through(roughness, ice, expected):
     total = 0.601
     even_beam = 0.1
     broken_beam = 0.5
-    assert broken_cloud.beam_index(total, even_beam, broken_beam, roughness, ice, 0.3) == pytest.approx(expected)
+    assert broken_cloud.beam_index(total, even_beam, broken_beam, roughness, ice, 0) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(("excess", "ghi_gain"), [(0, 0), (-0.007, 0.01), (-0.1, 0.02)])
-def test_darker_ground_means_cleaner_air_which_the_beam_gains_twice(excess, ghi_gain):
+@pytest.mark.parametrize(("excess", "ghi_gain"), [(0, 0), (-0.007, 0.01), (-0.1, 0.02), (0.007, -0.01), (0.1, -0.02)])
+def test_a_darker_scene_has_less_haze_and_a_brighter_more_which_the_beam_feels_twice(excess, ghi_gain):
     beam = broken_cloud.beam_index(1, 1, 1, 0, 0, excess)
     diffuse = broken_cloud.diffuse_index(1, beam, COS_ZENITH, excess)
 
@@ -51,8 +51,8 @@ def test_darker_ground_means_cleaner_air_which_the_beam_gains_twice(excess, ghi_
 
 
 def test_diffuse_light_is_what_the_beam_leaves_of_the_total():
-    assert broken_cloud.diffuse_index(0.6, 0.2, COS_ZENITH, 0.3) == pytest.approx(0.6 - 0.2 * 0.87)
-    assert broken_cloud.diffuse_index(0.6, 0.2, -0.1, 0.3) == pytest.approx(0.6)
+    assert broken_cloud.diffuse_index(0.6, 0.2, COS_ZENITH, 0) == pytest.approx(0.6 - 0.2 * 0.87)
+    assert broken_cloud.diffuse_index(0.6, 0.2, -0.1, 0) == pytest.approx(0.6)
 
 
 def test_sun_through_a_gap_gives_up_to_a_fifth_more_than_a_clear_sky():

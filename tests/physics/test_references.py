@@ -63,8 +63,8 @@ def gain_of(days):
     return thick_cloud.calibrated_level(days) / thick_cloud.NOMINAL_LEVEL
 
 
-#: Over opaque cloud's brightness: 3 % of those above a half are above 1.
-SCENES = np.linspace(0.1, 1.015, 5000)
+#: Brightness over that of the deepest cloud. The saturated clouds lie evenly about 1, and thinner ones well below.
+SCENES = np.r_[np.linspace(0.1, 0.85, 4500), np.linspace(0.95, 1.05, 500)]
 
 
 @pytest.mark.parametrize("gain", [0.65, 0.75, 0.85, 1, 1.3])
@@ -77,3 +77,8 @@ def test_thin_cloud_is_not_taken_for_an_aged_sensor():
     assert gain_of(month_of(0.75 * SCENES, days=1)) == pytest.approx(1, abs=0.015)
     fog_and_two_days_of_cirrus = np.vstack([month_of(0 * SCENES, days=28), month_of(0.7 * SCENES, days=2)])
     assert gain_of(fog_and_two_days_of_cirrus) > 0.9
+
+
+def test_the_gain_does_not_follow_the_share_of_thinner_clouds():
+    stormy = month_of(0.8 * np.r_[np.linspace(0.1, 0.85, 500), np.linspace(0.95, 1.05, 2000)])
+    assert gain_of(stormy) == pytest.approx(gain_of(month_of(0.8 * SCENES)), abs=0.003)

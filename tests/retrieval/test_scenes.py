@@ -51,16 +51,19 @@ class Scene:
         """`yesterday` are the infrared channels of the last day of the history."""
         infrared = [{}] * (len(history) - 1) + [yesterday or {}] * bool(history) + [channels]
         days = [{VISIBLE: self.image(each)} | more for each, more in zip((*history, today), infrared, strict=True)]
-        samples = [day_samples(self.tile, images, self.scans) for images in days]
+        samples = [self.samples(images) for images in days]
         snow = np.array([each.snow for each in samples if each.snow is not None])
         medians = np.stack([each.medians for each in samples], axis=1)
         ground = own_ground(self.tile, medians, snow_at_dusk=snow if len(snow) else None)
 
         sun = Sun.on(self.calendar, self.tile.day)
-        observed = ObservedDay(self.tile.day, sun, self.scans, days[-1].keys(), AtmosphereInputs())
+        observed = ObservedDay(self.tile.day, sun, self.scans, days[-1].keys(), self.tile.window, AtmosphereInputs())
         observations = SimpleNamespace(images=lambda day, window: days[-1])
         true_sensor = Calibration(cloud_reflectivity=1.03, gain=1.0, history_scales={})
         return cloud_index(self.tile, observed, observations, true_sensor, PackedGround.of(ground, self.tile.window))
+
+    def samples(self, images):
+        return day_samples(self.tile, self.scans, lambda window: images, self.tile.window)
 
     def kelvin(self, above_air):
         return pack(np.broadcast_to(self.tile.air_temperature_k + above_air, (48, self.tile.window.size)), 0.05)
@@ -131,7 +134,7 @@ def test_broken_water_cloud_lets_more_beam_through_than_a_veil_of_the_same_light
 def test_coarse_pixels_are_averaged_more_widely(pixel_cells, sigma_km):
     scene = Scene(GIRONDE, date(2024, 6, 21))
     scans = Scans.of({slot: replace(scan, pixel_cells=pixel_cells) for slot, scan in scene.scans.by_slot.items()})
-    assert Shadows(scene.tile, scans, False).smoothing_km == pytest.approx(sigma_km, abs=0.02)
+    assert Shadows(scene.tile, scans, False, scene.tile.window).smoothing_km == pytest.approx(sigma_km, abs=0.02)
 
 
 ALPS = Grid(west=10.0, east=10.3, south=47.0, north=47.1, step=0.1)

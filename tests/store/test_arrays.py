@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from schemas.products import layouts
 from sunfield import SunfieldError
 from sunfield.days import Calendar
-from sunfield.grid import Grid, Window
+from sunfield.grid import Grid, Margin, Window
 from sunfield.physics.packing import FILL
 from sunfield.store.arrays import TiledArray
 from sunfield.store.folder import Folder
@@ -136,7 +136,7 @@ def test_a_damaged_shard_is_named(tmp_path):
 def test_times_read_back_after_the_axis_grows(tmp_path, name, frequency):
     calendar = Calendar(start=date(2010, 1, 1), utc_offset_hours=10, slot_minutes=10)
     layout = layouts(GRID, calendar, None)[name]
-    product = Product(Folder(str(tmp_path)), layout, Manifest.new(GRID, calendar))
+    product = Product(Folder(str(tmp_path)), layout, Manifest.new(GRID, calendar, Margin()))
 
     # The third day lies in a second chunk of times, and the fourth must not shorten the axis.
     for day in (date(2010, 1, 1), date(2010, 2, 3), date(2022, 3, 31), date(2015, 1, 1)):
