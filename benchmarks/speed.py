@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 from unittest.mock import patch
 
-from benchmarks import explore, grids, himawari, kernels, remote, sites
+from benchmarks import explore, grids, himawari, kernels, remote, seviri, sites
 from benchmarks.timing import Figure, Figures, run_module
 
 
@@ -34,6 +34,7 @@ PARTS = (
     remote.to_s3,
     remote.from_noaa,
     himawari.himawari,
+    seviri.seviri,
     explore.explore,
 )
 

@@ -85,6 +85,19 @@ def test_so_does_a_full_disc(samples, tmp_path):
     assert_reads_as_a_scene(path, CHANNELS, SOUTHERN_OCEAN)
 
 
+def test_the_part_of_the_trailer_that_is_fetched_places_hrv(rapid_scan):
+    def hrv():
+        return read_scan("seviri_l1b_native", [str(rapid_scan)], {VISIBLE: "HRV"}, NETHERLANDS, options={})
+
+    with_whole_trailer = hrv()
+    size_bytes = rapid_scan.stat().st_size
+    _, trailer = seviri_native.spans_after_header(size_bytes, lines_of(NETHERLANDS))
+    overwrite(rapid_scan, trailer.stop, bytes(size_bytes - trailer.stop))
+
+    # The file has no HRV lines, so the scan is fitted to the trailer's times and to the edges of its window.
+    assert hrv().scan == with_whole_trailer.scan
+
+
 def test_hrv_and_lines_that_do_not_cover_the_grid_are_left_to_the_scene(rapid_scan):
     lines = lines_of(NETHERLANDS)
     assert seviri_native.read_lines(rapid_scan, lines, {VISIBLE: "HRV"}, NETHERLANDS) is None

@@ -37,7 +37,7 @@ class _WantedEntries(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class EumetsatSource(Archive):
-    """A `Source` that downloads the grid's part of one of the `COLLECTIONS`, and reads it with satpy."""
+    """A `Source` that downloads the grid's part of one of the `COLLECTIONS`, and needs satpy to read it."""
 
     collection: str
 
