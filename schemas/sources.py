@@ -206,6 +206,8 @@ class GoesSourceConfig(_ArchiveConfig):
     kind: Literal["goes"]
     position: Literal["east", "west"]
     sector: Literal["full-disc", "conus", "mesoscale-1", "mesoscale-2"] = "full-disc"
+    # A site's scan is a dozen small requests, one after another, so only many at once hide the latency.
+    parallel_downloads: int = Field(64, ge=1, le=64)
 
     def _sensor(self) -> SensorChannels:
         return ABI

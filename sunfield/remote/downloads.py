@@ -30,6 +30,8 @@ class Downloads:
 
     def __init__(self, limit_bytes: float) -> None:
         self.limit_bytes = limit_bytes
+        #: Of the entries that were added here, which tells what the next will take.
+        self.largest_entry_bytes = 0
         # What earlier runs left is unknown, so the first download trims.
         self._bytes_since_trim = float("inf")
 
@@ -40,7 +42,9 @@ class Downloads:
             if not entry.is_dir():
                 self._add(entry, download)
                 self._trim_if_due(newest=entry)
-            os.utime(entry)
+            # If another run has evicted it already, its reader will ask for it again.
+            with contextlib.suppress(FileNotFoundError):
+                os.utime(entry)
         except OSError as error:
             raise FatalError(
                 f"Cannot keep downloads in {error.filename or 'the cache'}: {error.strerror}. "
@@ -53,7 +57,9 @@ class Downloads:
         partial.mkdir()
         try:
             download(partial)
-            self._bytes_since_trim += disk_bytes(partial)
+            entry_bytes = disk_bytes(partial)
+            self.largest_entry_bytes = max(self.largest_entry_bytes, entry_bytes)
+            self._bytes_since_trim += entry_bytes
             try:
                 partial.rename(entry)
             except OSError:

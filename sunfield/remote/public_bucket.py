@@ -1,23 +1,24 @@
 """An S3 bucket that needs no account."""
 
-import contextlib
 import functools
 import hashlib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from http import HTTPStatus
+from typing import NamedTuple
+from urllib.parse import quote, urlencode
+from xml.etree import ElementTree
 
-from sunfield.remote import retry
+from urllib3 import BaseHTTPResponse
+
+from sunfield.remote.connections import connections_to
 from sunfield.remote.retry import DownloadError, TransientError, with_retries
 
-#: S3 answers 500, and 503 (SlowDown), now and then in normal use.
-_RETRIED_STATUSES = (408, 429, 500, 502, 503, 504)
 #: Where NOAA's buckets are.
 _REGION = "us-east-1"
-_CONNECT_TIMEOUT_SECONDS = 10
-#: As many as `source.parallel_downloads` may be.
-_MAX_CONNECTIONS = 64
+_KMS_KEY_HEADER = "x-amz-server-side-encryption-aws-kms-key-id"
+_ERROR_CODE = re.compile(rb"<Code>(\w+)</Code>")
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,13 @@ class ListedObject:
     @property
     def name(self) -> str:
         return self.key.rpartition("/")[2]
+
+
+class _Page(NamedTuple):
+    """A part of a listing, and what to ask for the next part by, if there is one."""
+
+    objects: list[ListedObject]
+    next_token: str | None
 
 
 @dataclass(frozen=True)
@@ -49,79 +57,82 @@ class PublicBucket:
         Listings are never cached, as that would hide new scans. Nothing there is an empty list and no error, as an
         hour has no folder during an outage, or just after it has begun.
         """
-
-        def attempt() -> list[ListedObject]:
-            objects = []
-            with self._client(prefix) as s3:
-                for page in s3.get_paginator("list_objects_v2").paginate(Bucket=self.name, Prefix=prefix):
-                    for item in page.get("Contents", []):
-                        etag = item["ETag"].strip('"')
-                        objects.append(ListedObject(key=item["Key"], size_bytes=item["Size"], etag=etag))
-            return objects
-
-        return with_retries(attempt, f"a listing of s3://{self.name}/{prefix}")
+        objects: list[ListedObject] = []
+        query = {"list-type": "2", "prefix": prefix}
+        while True:
+            page = with_retries(functools.partial(self._page, query), f"a listing of s3://{self.name}/{prefix}")
+            objects += page.objects
+            if not page.next_token:
+                return objects
+            query["continuation-token"] = page.next_token
 
     def read(self, listed: ListedObject, span: range | None = None) -> bytes:
         """Return the object as it was listed, or a span of it, verified by its length and, if whole, by its MD5."""
-        # With IfMatch, the spans of an object that is replaced meanwhile cannot be mixed.
-        request = {"Bucket": self.name, "Key": listed.key, "IfMatch": f'"{listed.etag}"'}
+        # With If-Match, the spans of an object that is replaced meanwhile cannot be mixed.
+        headers = {"If-Match": f'"{listed.etag}"'}
         expected_bytes = listed.size_bytes
         if span:
-            request["Range"] = f"bytes={span.start}-{span.stop - 1}"
+            headers["Range"] = f"bytes={span.start}-{span.stop - 1}"
             expected_bytes = len(span)
 
         def attempt() -> bytes:
-            with self._client(listed.key) as s3:
-                reply = s3.get_object(**request)
-                data = reply["Body"].read()
-
-            if len(data) != expected_bytes:
-                raise TransientError(f"{len(data)} of {expected_bytes} bytes came")
+            reply = self._get(f"{self._url}/{quote(listed.key)}", headers, listed.key)
+            if len(reply.data) != expected_bytes:
+                raise TransientError(f"{len(reply.data)} of {expected_bytes} bytes came")
             if not span:
-                _check_md5(data, listed.etag, reply)
-            return data
+                _check_md5(reply, listed.etag)
+            return reply.data
 
         return with_retries(attempt, f"s3://{self.name}/{listed.key}")
 
-    @contextlib.contextmanager
-    def _client(self, key: str) -> Iterator[Any]:
-        """Yield botocore's client, and sort its errors into those that are worth another attempt and the rest."""
-        from botocore.exceptions import BotoCoreError, ClientError
+    @property
+    def _url(self) -> str:
+        if self.endpoint:
+            return f"{self.endpoint.rstrip('/')}/{self.name}"
+        return f"https://{self.name}.s3.{_REGION}.amazonaws.com"
 
+    def _page(self, query: Mapping[str, str]) -> _Page:
+        reply = self._get(f"{self._url}?{urlencode(query, quote_via=quote)}", {}, query["prefix"])
         try:
-            yield _anonymous_client(self.endpoint, retry.TIMEOUT_SECONDS)
-        except ClientError as error:
-            status = error.response["ResponseMetadata"]["HTTPStatusCode"]
-            code = error.response["Error"].get("Code")
-            if status in _RETRIED_STATUSES:
-                raise TransientError(f"the server answered {status}") from None
-            raise DownloadError(
-                f"s3://{self.name}/{key} was refused ({status} {code}). Check source.endpoint, or run it again later."
-            ) from None
-        except BotoCoreError as error:
-            raise TransientError(str(error).rstrip(".")) from None
+            return _parsed_page(reply.data)
+        except (ElementTree.ParseError, ValueError):
+            raise TransientError("the answer is no listing of a bucket") from None
+
+    def _get(self, url: str, headers: Mapping[str, str], key: str) -> BaseHTTPResponse:
+        reply = connections_to(url).get(url, headers)
+        if reply.status in (HTTPStatus.OK, HTTPStatus.PARTIAL_CONTENT):
+            return reply
+
+        code = _ERROR_CODE.search(reply.data)
+        cause = code[1].decode() if code else reply.reason
+        raise DownloadError(
+            f"s3://{self.name}/{key} was refused ({reply.status} {cause}). "
+            "Check source.endpoint, or run it again later."
+        )
 
 
-def _check_md5(data: bytes, etag: str, reply: Mapping[str, Any]) -> None:
+def _parsed_page(document: bytes) -> _Page:
+    """Read an answer to ListObjectsV2. Raise ValueError if it is anything else, which must not pass for an outage."""
+    root = ElementTree.fromstring(document)
+    namespace = root.tag[: root.tag.find("}") + 1]
+    if root.tag != f"{namespace}ListBucketResult":
+        raise ValueError(root.tag)
+
+    objects = []
+    for item in root.findall(f"{namespace}Contents"):
+        key = item.findtext(f"{namespace}Key", "")
+        size_bytes = int(item.findtext(f"{namespace}Size", ""))
+        etag = item.findtext(f"{namespace}ETag", "").strip('"')
+        objects.append(ListedObject(key, size_bytes, etag))
+
+    next_token = root.findtext(f"{namespace}NextContinuationToken")
+    if root.findtext(f"{namespace}IsTruncated") == "true" and not next_token:
+        raise ValueError("the listing cannot be continued")
+    return _Page(objects, next_token)
+
+
+def _check_md5(reply: BaseHTTPResponse, etag: str) -> None:
     # The ETag is not the MD5 of an object that was uploaded in parts, or is encrypted with a KMS key.
-    etag_is_md5 = re.fullmatch("[0-9a-f]{32}", etag) and "SSEKMSKeyId" not in reply
-    if etag_is_md5 and hashlib.md5(data, usedforsecurity=False).hexdigest() != etag:
+    etag_is_md5 = re.fullmatch("[0-9a-f]{32}", etag) and _KMS_KEY_HEADER not in reply.headers
+    if etag_is_md5 and hashlib.md5(reply.data, usedforsecurity=False).hexdigest() != etag:
         raise TransientError("its checksum is wrong")
-
-
-@functools.cache
-def _anonymous_client(endpoint: str | None, timeout_seconds: float) -> Any:
-    import botocore.config
-    import botocore.session
-
-    settings = botocore.config.Config(
-        signature_version=botocore.UNSIGNED,
-        connect_timeout=min(timeout_seconds, _CONNECT_TIMEOUT_SECONDS),
-        read_timeout=timeout_seconds,
-        # `with_retries` repeats a request, and covers the reading of its body too.
-        retries={"total_max_attempts": 1},
-        max_pool_connections=_MAX_CONNECTIONS,
-        ignore_configured_endpoint_urls=True,
-    )
-    session = botocore.session.Session()
-    return session.create_client("s3", region_name=_REGION, endpoint_url=endpoint, config=settings)

@@ -15,8 +15,10 @@ from schemas.loading import load_config
 from sunfield import SunfieldError
 from sunfield.grid import Grid
 from tasks import checks
+from tasks.domain import Domain
 from tests.atmosphere.cams_mock import KEY, AtmosphereStore
 from tests.imagery import ahi
+from tests.imagery.agency import scenes_from
 from tests.imagery.test_himawari import put_file
 from tests.loopback import mock_service, relay_to
 from tests.support import day, write_config, write_domain
@@ -48,9 +50,14 @@ def test_a_dry_run_tells_the_download_and_fetches_no_image(samples, s3_server, t
     with relay_to(s3_server.port) as relay:
         config = himawari_domain(tmp_path, relay.url)
         result = command("backfill", config, "--start", "2016-07-09", "--end", "2016-07-10", "--dry-run")
-        assert estimates(result)[0] == pytest.approx(3 * len(data), rel=0.05)
         assert relay.bytes_served < len(data) / 10
         assert not (tmp_path / "store").exists()
+
+        source = Domain(load_config(config)).source
+        by_day = scenes_from(source, "2016-07-09 02:00") + scenes_from(source, "2016-07-10 02:00")
+        relay.bytes_served = 0
+        source.fetch(by_day)
+        assert estimates(result)[0] == pytest.approx(relay.bytes_served, rel=0.05)
         result = command("check", config, "--date", "2016-07-10")
     assert result.exit_code == 0
     assert re.search(r"ok +scan +HS_H08_20160710_02.* covers 100% of the grid", result.stdout)

@@ -23,6 +23,9 @@ from sunfield.remote.retry import DownloadError
 _SHARE_FILLED_BY_FETCH = 0.5
 #: How much of the cache `read` may fill ahead of the scene that it is decoding.
 _SHARE_OF_CACHE_AHEAD = 0.05
+#: Small scenes wait for the latency, and need many downloads at once. A few large ones fill the line.
+_BYTES_IN_MEMORY = 200_000_000
+_LARGE_SCENES_AT_ONCE = 8
 _BYTES_PER_GB = 1e9
 _HOUR = timedelta(hours=1)
 
@@ -59,6 +62,10 @@ class Archive(ABC):
     def holdings(self) -> str: ...
 
     @abstractmethod
+    def typical_scan_bytes(self) -> int | None:
+        """Estimate the download of a scan by day, without asking the archive. It is None if only a listing can tell."""
+
+    @abstractmethod
     def _download(self, scene: Scene, folder: Path) -> None:
         """Put into the folder what the grid needs of the scene."""
 
@@ -84,16 +91,16 @@ class Archive(ABC):
                 failures.append(fetched.reason)
             return 0
 
-        # The first scene that arrives tells how many will fit.
+        # The first scene that this source gets tells how many will fit.
         waiting = deque(scenes)
-        scene_bytes = 0
+        scene_bytes = self._downloads.largest_entry_bytes
         while waiting and not scene_bytes:
             scene_bytes = fetch_one(waiting.popleft())
         room_bytes = share_of_cache * self._downloads.limit_bytes * _SHARE_FILLED_BY_FETCH
         fitting_scenes = int(room_bytes / max(scene_bytes, 1))
         further_scenes = list(waiting)[: max(fitting_scenes - 1, 0)]
 
-        with ThreadPoolExecutor(self.parallel_downloads) as pool:
+        with ThreadPoolExecutor(self._downloads_at_once(scene_bytes)) as pool:
             list(pool.map(fetch_one, further_scenes))
         check_downloads(failures, len(scenes))
 
@@ -133,7 +140,12 @@ class Archive(ABC):
         """Return how many scenes of that size may be under way, such that the cache keeps them until their turn."""
         room_bytes = _SHARE_OF_CACHE_AHEAD * self._downloads.limit_bytes
         fitting_scenes = int(room_bytes // max(scene_bytes, 1))
-        return max(1, min(self.parallel_downloads, fitting_scenes))
+        return max(1, min(self._downloads_at_once(scene_bytes), fitting_scenes))
+
+    def _downloads_at_once(self, scene_bytes: int) -> int:
+        """Return how many scenes of that size to download side by side. Each is held in memory until it is whole."""
+        fitting_scenes = _BYTES_IN_MEMORY // max(scene_bytes, 1)
+        return min(self.parallel_downloads, max(fitting_scenes, _LARGE_SCENES_AT_ONCE))
 
     def _fetched(self, scene: Scene) -> Path | Unreadable:
         """Return the scene's folder in the cache, after downloading it if need be."""

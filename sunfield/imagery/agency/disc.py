@@ -41,15 +41,6 @@ def scan_angles(grid: Grid, satellite_lon: float, height_m: float, sweep: str = 
     return np.divide(projection(lon, lat), height_m)
 
 
-def extent_deg(grid: Grid, satellite_lon: float) -> tuple[float, float]:
-    """Return the height and the width of the grid as the satellite sees it, in degrees of scan angle."""
-    east_deg, north_deg = np.degrees(scan_angles(grid, satellite_lon, NOMINAL_HEIGHT_M))
-    in_sight = np.isfinite(east_deg)
-    if not in_sight.any():
-        return 0.0, 0.0
-    return float(np.ptp(north_deg[in_sight])), float(np.ptp(east_deg[in_sight]))
-
-
 def strips_needed(grid: Grid, satellite_lon: float, half_height_deg: float, strips: int, margin: float) -> range:
     """Return which of a disc's equal strips hold the grid, counted from 0 in the south.
 

@@ -55,6 +55,11 @@ class EumetsatSource(Archive):
         credentials()
         return f"EUMETSAT has {self.collection} for {self._collection.years}, apart from outages."
 
+    def typical_scan_bytes(self) -> int | None:
+        if self._collection.reader == SEVIRI_READER:
+            return seviri_native.wanted_bytes(self._seviri_lines)
+        return None
+
     def scenes(self, start: datetime, end: datetime) -> list[Scene]:
         products = self._store.search(start, end)
         return [self._scene(product) for product in products if start <= product.start < end]

@@ -8,15 +8,13 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from sunfield.imagery.agency import abi
+from sunfield.imagery.agency.abi_file import USUAL_ENDS, Crop
+from sunfield.imagery.agency.abi_sizes import Need, need_of
 from sunfield.imagery.agency.archive import Archive, DamagedFileError, damaged_copy
 from sunfield.imagery.agency.bucket_scenes import bucket_files, bucket_scene
-from sunfield.imagery.agency.disc import extent_deg
-from sunfield.imagery.agency.satellites import GOES_LONGITUDES
 from sunfield.imagery.scenes import VISIBLE, Image, Scene, Unreadable
-from sunfield.remote.partial_file import BLOCK_BYTES, PartialHdf5
+from sunfield.remote.partial_file import Ends, PartialFile
 from sunfield.remote.public_bucket import ListedObject, PublicBucket
 
 
@@ -43,34 +41,23 @@ _HANDOVER_MARGIN = timedelta(days=3)
 
 
 class _Sector(NamedTuple):
-    """A sector's names in the bucket, and its height and width in pixels of 2 km."""
+    """A sector's names in the bucket."""
 
     folder: str
     file_prefix: str
-    shape: tuple[int, int]
 
 
 _SECTORS = {
-    "full-disc": _Sector(folder="ABI-L1b-RadF", file_prefix="OR_ABI-L1b-RadF-", shape=(5424, 5424)),
-    "conus": _Sector(folder="ABI-L1b-RadC", file_prefix="OR_ABI-L1b-RadC-", shape=(1500, 2500)),
-    "mesoscale-1": _Sector(folder="ABI-L1b-RadM", file_prefix="OR_ABI-L1b-RadM1-", shape=(500, 500)),
-    "mesoscale-2": _Sector(folder="ABI-L1b-RadM", file_prefix="OR_ABI-L1b-RadM2-", shape=(500, 500)),
+    "full-disc": _Sector(folder="ABI-L1b-RadF", file_prefix="OR_ABI-L1b-RadF-"),
+    "conus": _Sector(folder="ABI-L1b-RadC", file_prefix="OR_ABI-L1b-RadC-"),
+    "mesoscale-1": _Sector(folder="ABI-L1b-RadM", file_prefix="OR_ABI-L1b-RadM1-"),
+    "mesoscale-2": _Sector(folder="ABI-L1b-RadM", file_prefix="OR_ABI-L1b-RadM2-"),
 }
 
 #: Any scan mode matches, as it has changed over the years, and on GOES-17 within a day. A stamp is the year, the day
 #: of the year, the hour, the minute, the second and a tenth.
 _FILE_NAME = re.compile(r"-M\d(?P<band>C\d\d)_G\d\d_s(?P<start>\d{14})_e\d{14}_c(?P<created>\d{14})\.nc$")
 _STAMP_FORMAT = "%Y%j%H%M%S%f"
-
-#: The scan angle of a pixel of 2 km, and how many times finer than that some bands are.
-_PIXEL_DEG = np.degrees(56e-6)
-_TIMES_FINER = {"C01": 2, "C02": 4, "C03": 2, "C05": 2}
-#: The side of a chunk of the full disc. The other sectors have 250.
-_CHUNK_PIXELS = 226
-# What a partial read takes beyond the chunks: the header, their flags and ends for each row, and reading ahead.
-_HEADER_BLOCKS = 3
-_BLOCKS_PER_ROW_OF_CHUNKS = 1.8
-_READ_AHEAD_FACTOR = 1.3
 
 _LONGEST_ERROR_DETAIL = 100
 
@@ -82,9 +69,14 @@ class GoesSource(Archive):
     position: str
     sector: str
 
+    _CACHE_LAYOUT = "deflated chunks"
+
     def holdings(self) -> str:
         since = _POSTINGS[self.position][0].since
         return f"NOAA has GOES-{self.position.title()} from {since:%Y-%m-%d} on, apart from outages."
+
+    def typical_scan_bytes(self) -> int:
+        return sum(need.typical_bytes for need in self._needs.values())
 
     def scenes(self, start: datetime, end: datetime) -> list[Scene]:
         # A name holds the times of a scan's end and of the file's making, which cannot be predicted.
@@ -126,58 +118,51 @@ class GoesSource(Archive):
         # A scan that lacks its visible band still needs a name to be reported by.
         any_file = next(iter(bands.values()))
         namesake = bands.get(self.channels[VISIBLE], any_file)
+        needs = {bands[band].key: need for band, need in self._needs.items() if band in bands}
         return bucket_scene(
             time=datetime.strptime(start_stamp, _STAMP_FORMAT).replace(tzinfo=UTC),
             name=namesake.name,
             bucket=bucket,
             files={f"band {band}": bands.get(band) for band in self.channels.values()},
-            wanted_bytes=self._wanted_bytes,
+            wanted_bytes=lambda listed: needs[listed.key].bytes_of(listed.size_bytes),
         )
 
-    def _wanted_bytes(self, listed: ListedObject) -> int:
-        """Estimate how much of a file a partial read will fetch. Each array holds a height and a width."""
-        times_finer = _times_finer(listed.name)
-        file_pixels = times_finer * np.array(_SECTORS[self.sector].shape)
-        file_chunks = np.ceil(file_pixels / _CHUNK_PIXELS)
-        # The grid's edges fall anywhere within a chunk, which costs one more on average.
-        grid_chunks = times_finer * self._grid_pixels / _CHUNK_PIXELS + 1
-        wanted_chunks = np.minimum(grid_chunks, file_chunks)
-
-        share_of_file = np.prod(wanted_chunks / file_chunks)
-        chunk_bytes = _READ_AHEAD_FACTOR * listed.size_bytes * share_of_file
-        rows_of_chunks = wanted_chunks[0]
-        further_blocks = _HEADER_BLOCKS + _BLOCKS_PER_ROW_OF_CHUNKS * rows_of_chunks
-        return int(min(listed.size_bytes, further_blocks * BLOCK_BYTES + chunk_bytes))
+    @functools.cached_property
+    def _needs(self) -> dict[str, Need]:
+        """What the grid needs of each band's files."""
+        return {band: need_of(self.grid, self.position, self.sector, band) for band in self.channels.values()}
 
     @functools.cached_property
-    def _grid_pixels(self) -> np.ndarray:
-        """The grid's height and width in pixels of 2 km."""
-        return np.array(extent_deg(self.grid, GOES_LONGITUDES[self.position])) / _PIXEL_DEG
+    def _ends(self) -> dict[str, Ends]:
+        """Where each band's last file had its metadata. A wrong guess costs a request, and changes no value."""
+        return dict.fromkeys(self.channels.values(), USUAL_ENDS)
 
     def _download(self, scene: Scene, folder: Path) -> None:
-        for role, (bucket, listed) in zip(self.channels, bucket_files(scene), strict=True):
+        for band, (bucket, listed) in zip(self.channels.values(), bucket_files(scene), strict=True):
             read_span = functools.partial(PublicBucket(bucket, self.endpoint).read, listed)
-            file = PartialHdf5(read_span, listed.size_bytes)
+            remote = PartialFile(read_span, listed.size_bytes, self._ends[band])
             try:
-                crop = abi.read_crop(file, listed.size_bytes, self.grid)
+                crop = Crop.fetch(remote, self.grid)
             except (OSError, KeyError, ValueError, RuntimeError) as error:
-                detail = str(error)[:_LONGEST_ERROR_DETAIL]
-                raise DamagedFileError(f"{listed.name} is damaged in the archive ({detail})") from None
-            np.savez(folder / f"{role}.npz", **crop)
+                raise DamagedFileError(_damaged_in_archive(listed.name, error)) from None
+            self._ends[band] = remote.used_ends()
+            crop.save(folder / f"{band}.zip")
 
     def _image(self, folder: Path) -> Image | Unreadable:
         by_role = {}
         notes = []
         for role, band in self.channels.items():
             try:
-                with np.load(folder / f"{role}.npz") as saved:
-                    crop = dict(saved)
+                crop = Crop.load(folder / f"{band}.zip")
             except Exception as error:
                 return damaged_copy(error)
-            if not crop["Rad"].size:
+            if not crop.counts.chunks:
                 return Unreadable("it does not overlap the grid; check [grid] and source.sector")
 
-            calibrated = abi.on_grid(crop, self.grid)
+            try:
+                calibrated = abi.on_grid(crop, self.grid)
+            except ValueError as error:
+                return Unreadable(_damaged_in_archive(f"its band {band}", error))
             by_role[role] = calibrated.values
             if calibrated.raised_pixels:
                 notes.append(f"{calibrated.raised_pixels} negative radiances of {band} were raised to the lowest count")
@@ -186,8 +171,5 @@ class GoesSource(Archive):
         return Image.of_channels(by_role, scan, notes)
 
 
-def _times_finer(file_name: str) -> int:
-    for band, times in _TIMES_FINER.items():
-        if f"{band}_G" in file_name:
-            return times
-    return 1
+def _damaged_in_archive(name: str, error: Exception) -> str:
+    return f"{name} is damaged in the archive ({str(error)[:_LONGEST_ERROR_DETAIL]})"

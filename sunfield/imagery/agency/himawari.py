@@ -4,6 +4,7 @@ Until about 2019 they are whole discs instead, with band 3 at three resolutions.
 """
 
 import contextlib
+import itertools
 import json
 import math
 import os
@@ -37,6 +38,10 @@ _HALF_HEIGHT_DEG = 8.806
 _DISC_LINES = 5500
 _DISC_HECTOMETRES = 110_000
 _BYTES_PER_PIXEL = 2
+_HECTOMETRES_OF_BAND = {"B01": 10, "B02": 10, "B03": 5, "B04": 10}
+_INFRARED_HECTOMETRES = 20
+#: What bzip2 leaves of a segment by day, roughly.
+_PACKED_SHARE = 0.3
 #: The first lines of a file may take this many times their share of it, as clouds pack worse than sea and space.
 _UNEVEN_PACKING = 1.25
 #: When Himawari-9 took over from Himawari-8.
@@ -78,6 +83,15 @@ class HimawariSource(Archive):
 
     def scenes(self, start: datetime, end: datetime) -> list[Scene]:
         return self._list_by_hour(self._list_hour, start, end)
+
+    def typical_scan_bytes(self) -> int:
+        total_bytes = 0
+        for band, number in itertools.product(self.channels.values(), self._segment_numbers):
+            hectometres = _HECTOMETRES_OF_BAND.get(band, _INFRARED_HECTOMETRES)
+            unpacked_bytes = _BYTES_PER_PIXEL * (_DISC_HECTOMETRES / hectometres) ** 2 / _SEGMENTS
+            name = f"HS_H09_20240101_0000_{band}_FLDK_R{hectometres:02}_S{number:02}{_SEGMENTS}.DAT.bz2"
+            total_bytes += self._wanted_bytes(ListedObject(name, int(_PACKED_SHARE * unpacked_bytes), etag=""))
+        return total_bytes
 
     def cached_bytes(self, scene: Scene) -> int:
         return np.dtype(np.float32).itemsize * self.grid.whole.size * len(self.channels)

@@ -13,10 +13,10 @@ from sunfield.physics.geometry import MAX_VIEW_ZENITH_DEG, ViewGeometry
 GOES_LONGITUDES = {"east": -75.2, "west": -137.2}
 HIMAWARI_LONGITUDE = 140.7
 
-_GOES_HEIGHT_M = 35_786_023
+GOES_HEIGHT_M = 35_786_023
 
 
-class _ConusSector(NamedTuple):
+class ConusSector(NamedTuple):
     """The edges of a CONUS sector, as scan angles about the projection's longitude, which is not the satellite's."""
 
     projection_lon: float
@@ -26,9 +26,9 @@ class _ConusSector(NamedTuple):
     north_rad: float = 0.128212
 
 
-_CONUS_SECTORS = {
-    "east": _ConusSector(projection_lon=-75.0, west_rad=-0.101332, east_rad=0.038612),
-    "west": _ConusSector(projection_lon=-137.0, west_rad=-0.069972, east_rad=0.069972),
+CONUS_SECTORS = {
+    "east": ConusSector(projection_lon=-75.0, west_rad=-0.101332, east_rad=0.038612),
+    "west": ConusSector(projection_lon=-137.0, west_rad=-0.069972, east_rad=0.069972),
 }
 
 
@@ -109,8 +109,8 @@ def _worst_view_zenith_deg(grid: Grid, satellite: Satellite) -> float:
 
 def share_in_conus_sector(grid: Grid, position: str) -> float:
     """Return the share of the grid, from 0 to 1, that lies in the CONUS sector of GOES "east" or "west"."""
-    sector = _CONUS_SECTORS[position]
-    x, y = scan_angles(grid, sector.projection_lon, _GOES_HEIGHT_M, sweep="x")
+    sector = CONUS_SECTORS[position]
+    x, y = scan_angles(grid, sector.projection_lon, GOES_HEIGHT_M, sweep="x")
     in_columns = (x > sector.west_rad) & (x < sector.east_rad)
     in_rows = (y > sector.south_rad) & (y < sector.north_rad)
     return float(np.mean(in_columns & in_rows))
