@@ -148,7 +148,7 @@ class Domain:
         return cost.check_room(self.store, self.recipe, self.source, plan)
 
     def cost_text(self, plan: Plan) -> str:
-        download_bytes = cost.traffic(self.store, self.source, plan).download_bytes
+        download_bytes = cost.traffic(self.store, self.recipe, self.source, plan).download_bytes
         store_bytes = cost.store_bytes(self.store, self.recipe, self.source, plan)
         download = f"about {cost.bytes_text(download_bytes)}" if download_bytes else "nothing"
         return f"Expected download: {download}. The store will grow by about {cost.bytes_text(store_bytes)}."

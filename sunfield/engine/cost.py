@@ -65,7 +65,7 @@ def bytes_text(count: float) -> str:
     return _quantity_text(count / 1000, "kB")
 
 
-def traffic(store: DomainStore, source: Source, plan: Plan) -> Traffic:
+def traffic(store: DomainStore, recipe: Recipe, source: Source, plan: Plan) -> Traffic:
     """Estimate a plan's downloads. Some days are listed, and stand for the others that have the same reason."""
     if not isinstance(source, Archive):
         return Traffic()
@@ -76,8 +76,13 @@ def traffic(store: DomainStore, source: Source, plan: Plan) -> Traffic:
         if plan.take_in[day] == "late images":
             for _, record in store.work.records([day], variants):
                 known_keys = record.scenes
-        scenes = Listing.of(source, store.work, day).by_slot.values()
-        return [scene for scene in scenes if scene.key not in known_keys]
+        by_slot = Listing.of(source, store.work, day).by_slot
+
+        if plan.take_in[day] == "history only":
+            by_slot = recipe.sampled(by_slot)
+        elif plan.take_in[day] == "remaining scans":
+            known_keys = tuple(scene.key for scene in recipe.sampled(by_slot).values())
+        return [scene for scene in by_slot.values() if scene.key not in known_keys]
 
     download_bytes = 0.0
     cached_bytes = 0.0
@@ -103,14 +108,18 @@ def store_bytes(store: DomainStore, recipe: Recipe, source: Source, plan: Plan, 
 
     With `lists`, the source is asked which scenes some of the days have. Otherwise every slot is taken to have one.
     """
-    days_taken_in = [day for day, reason in plan.take_in.items() if reason == "new"]
+    slot_minutes = recipe.calendar.slot_minutes
+    share_sampled = slot_minutes / recipe.method.sampled_minutes(slot_minutes)
+    shares_taken_in = {"new": 1, "history only": share_sampled, "remaining scans": 1 - share_sampled}
     days_produced = [day for day, reason in plan.retrieve.items() if reason == "new"]
     sizes = _DaySizes(store, recipe, source, lists)
 
     total = 0.0
     if days_produced and not store.objects.names("daily.zarr"):
         total += _STORE_BYTES
-    total += _extrapolated(sizes.of_images, days_taken_in)
+    for reason, days in days_by_reason(plan.take_in).items():
+        if reason in shares_taken_in:
+            total += shares_taken_in[reason] * _extrapolated(sizes.of_images, days)
     total += _extrapolated(sizes.of_products, days_produced)
     return total
 
@@ -219,7 +228,7 @@ def _needed_bytes(store: DomainStore, recipe: Recipe, source: Source, plan: Plan
         if _free_bytes(cache) < cache_limit_bytes + sum(needs.values()):
             unused_bytes = cache_limit_bytes - sum(disk_bytes(entry) for entry in cache.iterdir())
             with contextlib.suppress(DownloadError):
-                arriving_bytes = traffic(store, source, plan).cached_bytes
+                arriving_bytes = traffic(store, recipe, source, plan).cached_bytes
                 needs[cache] = max(0.0, min(arriving_bytes, unused_bytes))
     return needs
 

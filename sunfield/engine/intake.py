@@ -33,7 +33,8 @@ class Order:
     """An order to take in one day."""
 
     day: date
-    #: A "forced" day's scenes are decoded again, even if the store has them.
+    #: A "forced" day's scenes are decoded again, even if the store has them. For "history only", just those are
+    #: read that the references need.
     reason: Reason = "new"
     #: Whether frames are dropped whose scenes the source no longer has.
     forget: bool = False
@@ -99,7 +100,10 @@ class Intake:
             listing = Listing.of(self.source, self.work, order.day, order.until)
 
         kept = _kept_frames(order, listing, stored.sound)
-        to_read = _scenes_to_read(order, listing, kept)
+        wanted = listing.by_slot
+        if order.reason == "history only":
+            wanted = self.recipe.sampled(wanted)
+        to_read = _scenes_to_read(order, wanted, kept)
         if to_read and self.workers.share_this_machine:
             fetch = functools.partial(self.source.fetch, list(to_read.values()), share_of_cache)
             self.workers.map([fetch], lane="download")
@@ -117,11 +121,7 @@ class Intake:
         verdict = self.judge("calibration", frame_table(index.frames.values()))
         index = _with_usable_slots(index, verdict)
 
-        sample = functools.partial(_sample_tile, self.work, self.recipe.method, day, index)
-        jobs = [functools.partial(sample, tile) for tile in self.work.manifest.image_tiles]
-        samples = _joined(self.workers.map(jobs, lane="decode"))
-
-        record = self._write_index(download, index, verdict, samples)
+        record = self._write_index(download, index, verdict, self._sample(day, index))
         is_whole = download.order.replaces_earlier or download.stored.is_covered_by(index)
         if is_whole:
             self.work.update_record(day, functools.partial(_merged_record, record, download.stored.record))
@@ -149,13 +149,28 @@ class Intake:
         jobs = [functools.partial(calibrate, block, scenes) for block, scenes in by_block.items()]
         return self.workers.map(jobs, lane="decode")
 
+    def _sample(self, day: date, index: ImageIndex) -> Samples:
+        """Reduce a day to its samples, which are the same whether it was read whole or as history only."""
+        frames = {slot: frame for slot, frame in self.recipe.sampled(index.frames).items() if slot in index.usable}
+        sampled_index = index.model_copy(update={"usable": tuple(frames)})
+
+        sample = functools.partial(_sample_tile, self.work, self.recipe.method, day, sampled_index)
+        jobs = [functools.partial(sample, tile) for tile in self.work.manifest.image_tiles]
+        samples = _joined(self.workers.map(jobs, lane="decode"))
+        if self.recipe.skips_scans_in_history:
+            return samples.model_copy(update={"content": content_digest(frames)})
+        return samples
+
     def _write_index(self, download: Download, index: ImageIndex, verdict: Verdict, samples: Samples) -> ImagesRecord:
         """Write the day's index, and return the record that points to it."""
         scene_keys = {scene.key for scene in download.listing.scenes}
         found = max(len(download.listing.scenes), len(index.frames))
         earlier = download.stored.record
         if earlier and earlier.scenes and not download.order.replaces_earlier:
-            scene_keys.update(earlier.scenes)
+            if earlier.is_history_only:  # it named scenes that were never read
+                scene_keys.update(frame.key for frame in index.frames.values() if frame.key)
+            else:
+                scene_keys.update(earlier.scenes)
             found = max(found, earlier.found)
 
         # A scene that could not be fetched is not accounted for, so the next run sees it as an arrival.
@@ -170,6 +185,7 @@ class Intake:
             content=content_digest({slot: index.frames[slot] for slot in index.usable}),
             index=self.work.write_index(download.order.day, index),
             samples={self.recipe.samples_key: samples},
+            is_history_only=not download.listing.by_slot.keys() <= index.frames.keys(),
         )
 
 
@@ -182,11 +198,11 @@ def _kept_frames(order: Order, listing: Listing, stored: ImageIndex) -> ImageInd
     return stored.model_copy(update={"frames": frames})
 
 
-def _scenes_to_read(order: Order, listing: Listing, kept: ImageIndex) -> dict[int, Scene]:
+def _scenes_to_read(order: Order, wanted: Mapping[int, Scene], kept: ImageIndex) -> dict[int, Scene]:
     if order.reason == "forced":
-        return dict(listing.by_slot)
+        return dict(wanted)
     kept_keys = {slot: frame.key for slot, frame in kept.frames.items()}
-    return {slot: scene for slot, scene in listing.by_slot.items() if scene.key != kept_keys.get(slot)}
+    return {slot: scene for slot, scene in wanted.items() if scene.key != kept_keys.get(slot)}
 
 
 def _with_blocks(kept: ImageIndex, new_blocks: Sequence[Block]) -> ImageIndex:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import cached_property
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -21,8 +21,12 @@ from sunfield.retrieval.tile import Sun
 from sunfield.store.image_records import ImagesRecord
 from sunfield.store.records import DaySettings, PublishedRecord
 
+Item = TypeVar("Item")
+
 Reason = Literal[
     "new",
+    "history only",
+    "remaining scans",
     "late images",
     "history changed",
     "gain may change",
@@ -58,6 +62,15 @@ class Recipe:
     def samples_key(self) -> str:
         """Return the name under which a day's record keeps the samples that this recipe needs."""
         return samples_key(self.method)
+
+    @property
+    def skips_scans_in_history(self) -> bool:
+        """Tell whether a day that serves only as history needs fewer scans than it has slots."""
+        return self.method.sampled_minutes(self.calendar.slot_minutes) > self.calendar.slot_minutes
+
+    def sampled(self, by_slot: Mapping[int, Item]) -> dict[int, Item]:
+        """Return those of a day's scenes or frames, by slot, that the references are made of."""
+        return {slot: by_slot[slot] for slot in self.method.sampled_slots(by_slot, self.calendar.slot_minutes)}
 
     def history(self, day: date) -> list[date]:
         """Return the days that make a day's references, in order and ending with itself."""
@@ -130,9 +143,19 @@ class Facts:
     #: A digest of the atmosphere's fields, for the days on which it was looked at.
     atmospheres: Mapping[date, str] = field(default_factory=dict)
 
-    def inputs(self, history: Iterable[date]) -> dict[date, str]:
-        """Return a digest of the usable images of each of those days that has any."""
-        return {day: self.images[day].content for day in history if day in self.images and self.images[day].usable}
+    def inputs(self, day: date, recipe: Recipe) -> dict[date, str]:
+        """Return a digest of the images that a day takes from itself, and from each day in its references."""
+        digests = {}
+        for other in recipe.history(day):
+            record = self.images.get(other)
+            if record is None or not record.usable:
+                continue
+            samples = record.samples.get(recipe.samples_key)
+            if other != day and samples and samples.content:
+                digests[other] = samples.content
+            else:
+                digests[other] = record.content
+        return digests
 
 
 @dataclass(frozen=True)
@@ -186,7 +209,7 @@ def plan(days: Iterable[date], facts: Facts, recipe: Recipe, forced: Collection[
     for day in recipe.with_calibration(result.retrieve):
         if day in forced and day in result.retrieve:
             result.take_in[day] = "forced"
-        elif reason := _reason_to_take_in(day, facts, recipe):
+        elif reason := _reason_to_take_in(day, facts, recipe, is_retrieved=day in result.retrieve):
             result.take_in[day] = reason
     return result
 
@@ -227,7 +250,7 @@ def _staleness(day: date, facts: Facts, recipe: Recipe) -> Reason | None:
         return "settings changed"
 
     history = recipe.history(day)
-    inputs = facts.inputs(history)
+    inputs = facts.inputs(day, recipe)
     if day in facts.arrivals or inputs.get(day) != published.history.get(day):
         return "late images"
     if inputs != published.history or not facts.arrivals.isdisjoint(history):
@@ -253,16 +276,22 @@ def _may_be_retrieved(day: date, facts: Facts, recipe: Recipe) -> bool:
         return True
     if day not in facts.images:
         return False
+    if facts.images[day].is_history_only:
+        return True
     # A polar night has no usable image, and needs none.
     return facts.images[day].usable > 0 or not recipe.is_sunlit(day)
 
 
-def _reason_to_take_in(day: date, facts: Facts, recipe: Recipe) -> Reason | None:
+def _reason_to_take_in(day: date, facts: Facts, recipe: Recipe, is_retrieved: bool) -> Reason | None:
     images = facts.images.get(day)
     if day in facts.lost_work:
         return "damaged"
     if day in facts.arrivals:
-        return "late images" if images else "new"
+        if images:
+            return "late images"
+        return "history only" if recipe.skips_scans_in_history and not is_retrieved else "new"
+    if images and images.is_history_only and (is_retrieved or recipe.samples_key not in images.samples):
+        return "remaining scans"
     if images and recipe.samples_key not in images.samples:
         return "settings changed"
     return None

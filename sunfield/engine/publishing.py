@@ -47,7 +47,7 @@ def products_for(store: DomainStore, recipe: Recipe, facts: Facts, days: Collect
 def record_of(day: SpanDay, totals: Totals, facts: Facts, recipe: Recipe, lacking: Collection[date]) -> PublishedRecord:
     """Return a day's record. `lacking` are the days whose images could not all be had."""
     history_days = recipe.history(day.observed.date)
-    history = facts.inputs(history_days)
+    history = facts.inputs(day.observed.date, recipe)
     atmosphere = day.observed.atmosphere
     atmosphere_digest = atmosphere.digest()
     settings = recipe.settings.model_copy(update={"spectral": "spectral" in totals.checksums})

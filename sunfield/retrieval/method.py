@@ -1,5 +1,6 @@
 """The settings of the retrieval. docs/configuration.md explains each of them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -25,6 +26,7 @@ class Method:
     diffuse_fraction: str = "lookup"
     linke_turbidity: float | None = None
     history_days: int = 30
+    history_minutes: int | None = None
     ground_margin: float = 0.035
     plausible_ground: float = 0.3
     cloud_reference: str = "geometric"
@@ -69,6 +71,17 @@ class Method:
         No later day counts, so a backfill gives what the daily run gave.
         """
         return days_between(day - timedelta(days=self.history_days - 1), day)
+
+    def sampled_slots(self, slots: Iterable[int], slot_minutes: int) -> list[int]:
+        """Return those of a day's slots that the references are made of: the first in every `history_minutes`."""
+        firsts: dict[int, int] = {}
+        for slot in sorted(slots):
+            firsts.setdefault(slot * slot_minutes // self.sampled_minutes(slot_minutes), slot)
+        return list(firsts.values())
+
+    def sampled_minutes(self, slot_minutes: int) -> int:
+        """Return the usual time from one of the `sampled_slots` to the next."""
+        return max(self.history_minutes or slot_minutes, slot_minutes)
 
 
 METHODS = {

@@ -35,7 +35,13 @@ class DaySamples:
 
 def samples_key(method: Method) -> str:
     """Return a digest of the settings that shape the samples. A change of any other leaves them valid."""
-    return fingerprint(method.max_solar_zenith_deg, method.normalisation, method.cloud_reference, METHOD_REVISION)
+    return fingerprint(
+        method.max_solar_zenith_deg,
+        method.normalisation,
+        method.cloud_reference,
+        method.history_minutes,
+        METHOD_REVISION,
+    )
 
 
 def day_samples(tile: TileDay, scans: Scans, images_in: Callable[[Window], Channels], products: Window) -> DaySamples:
@@ -46,7 +52,7 @@ def day_samples(tile: TileDay, scans: Scans, images_in: Callable[[Window], Chann
     tile
         A tile of the images' grid.
     scans
-        The day's usable scans.
+        The usable scans in the day's `Method.sampled_slots`.
     images_in
         Returns the day's images of a window.
     products
@@ -71,7 +77,7 @@ def day_samples(tile: TileDay, scans: Scans, images_in: Callable[[Window], Chann
         histogram += counted.histogram(sunlit)
 
     medians = hourly_medians(reflectivity, scans.hours(tile.calendar.slot_minutes))
-    snow = Snow.seen(seen, images, scans)
+    snow = Snow.seen(seen, images, scans, tile.method.sampled_minutes(tile.calendar.slot_minutes))
     return DaySamples(
         medians=_packed_on(tile.window, medians, footprint),
         histogram=histogram,

@@ -94,6 +94,7 @@ class MethodSettings(BaseModel):
     diffuse_fraction: str | None = None
     linke_turbidity: float | None = Field(None, ge=1, le=10)
     history_days: int | None = Field(None, ge=1, le=90)
+    history_minutes: int | None = Field(None, ge=1, le=60)
     ground_margin: float | None = Field(None, ge=0.005, le=0.2)
     plausible_ground: float | None = Field(None, ge=0.1, le=0.8)
     cloud_reference: Literal["geometric", "percentile"] | None = None

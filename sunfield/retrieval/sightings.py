@@ -35,8 +35,11 @@ class Snow:
     least_scans: float
 
     @classmethod
-    def seen(cls, tile: TileDay, images: Channels, scans: Scans) -> Self | None:
-        """Look for snow at 1.6 µm. Return None if there is no such channel, no scan, or the season is too warm."""
+    def seen(cls, tile: TileDay, images: Channels, scans: Scans, minutes_apart: int) -> Self | None:
+        """Look for snow at 1.6 µm, in scans that are usually `minutes_apart`.
+
+        Return None if there is no such channel, no scan, or the season is too warm.
+        """
         is_cold = tile.air_temperature_k < _WARMEST_SEASON_K
         if SHORTWAVE not in images or not is_cold.any() or len(scans) == 0:
             return None
@@ -53,12 +56,11 @@ class Snow:
             is_snow[sunlit.rows] = (fraction > 0) & is_cold
             is_bare[sunlit.rows] = surfaces.is_bare(visible, shortwave)
 
-        slot_minutes = tile.calendar.slot_minutes
-        least_scans = _LEAST_MINUTES / slot_minutes
+        least_scans = _LEAST_MINUTES / minutes_apart
         is_unchanged = np.abs(np.diff(reflectivity, axis=0)) < _STILL_PER_SCAN
         is_still_snow = is_snow[1:] & is_snow[:-1] & is_unchanged
         is_snow &= is_still_snow.sum(axis=0) >= least_scans
-        return cls(reflectivity, is_snow, is_bare, scans.hours(slot_minutes), least_scans)
+        return cls(reflectivity, is_snow, is_bare, scans.hours(tile.calendar.slot_minutes), least_scans)
 
     @cached_property
     def covered(self) -> NDArray[np.intp]:

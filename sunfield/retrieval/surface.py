@@ -29,7 +29,7 @@ class Surface:
         if THERMAL in images:
             _add_warm_ground(self._ground, tile, images, scans)
 
-        self._snow = Snow.seen(tile, images, scans) if tile.method.snow else None
+        self._snow = Snow.seen(tile, images, scans, tile.calendar.slot_minutes) if tile.method.snow else None
         if self._snow:
             self._ground.reflectivity[:, self._snow.covered] = self._snow.by_hour()
             self._ground.state[:, self._snow.covered] = SNOWY

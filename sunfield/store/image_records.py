@@ -38,6 +38,8 @@ class Samples(BaseModel, frozen=True):
     wavelength_um: float = 0.64
     #: The first row, the row after the last, and the same for the columns, of all that the usable scans show.
     seen_cells: tuple[int, int, int, int] | None = None
+    #: A digest of the frames that they are made of. If it is None, those are all the usable ones.
+    content: str | None = None
 
     @property
     def footprint(self) -> Window | None:
@@ -96,6 +98,8 @@ class ImagesRecord(BaseModel, frozen=True):
     index: str | None
     #: By a digest of the settings that shape them.
     samples: dict[str, Samples] = {}
+    #: Whether only the scans were read that the references need. The others are read before the day is retrieved.
+    is_history_only: bool = False
     format_1: Format1Images | None = None
 
     @model_validator(mode="before")

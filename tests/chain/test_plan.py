@@ -29,7 +29,7 @@ def carry_out(planned, facts, content):
         facts.images[each] = images(content)
         facts.arrivals.discard(each)
     for each in planned.retrieve:
-        history = facts.inputs(RECIPE.history(each))
+        history = facts.inputs(each, RECIPE)
         facts.published[each] = PublishedRecord.model_construct(
             history=history, settings=SETTINGS, method_revision=METHOD_REVISION, atmosphere_fields=""
         )
