@@ -2,15 +2,22 @@
 
 import json
 import math
+import tomllib
 from dataclasses import asdict
 from datetime import date
+from pathlib import Path
 from typing import NamedTuple
 
+from schemas.config import Config
 from sunfield.angles import wrapped
+from sunfield.engine.cost import bytes_text
+from sunfield.engine.expected_download import ExpectedDownload
 from sunfield.errors import SunfieldError
 from sunfield.grid import Grid
+from sunfield.imagery.agency.archive import Archive
 from sunfield.imagery.agency.satellites import best_satellite, share_in_conus_sector
 from sunfield.retrieval.settings import MAX_CELLS
+from sunfield.retrieval.shadows import needed_margin
 from sunfield.store.location import store_url
 
 _STEP_DEG = 0.025
@@ -19,21 +26,22 @@ _LARGE_AREA_DEG2 = 400
 _LARGE_STEP_DEG = 0.05
 #: A limit this close to a cell's edge, in steps, is on it: the difference is a rounding error.
 _EDGE_TOLERANCE_STEPS = 1e-6
-#: Clouds up to this far away shade the site, or reach it within an hour.
-_SITE_MARGIN_DEG = 0.5
+#: A site's grid reaches this far round it. The clouds that shade it are in the margin, which every store adds.
+_SITE_REACH_DEG = 0.1
+#: A nowcast also needs the clouds that will arrive within an hour.
+_NOWCAST_REACH_DEG = 0.5
 #: GOES scans the contiguous United States more often than its full disc.
-_CONUS_SLOT_MINUTES = 5
+_CONUS_SCAN_MINUTES = 5
+#: A long record gets a whole number of scans to a slot, of at least so long. docs/accuracy.md has what that costs.
+_LONG_RECORD_SLOT_MINUTES = 15
+#: The references take one slot in so many.
+_SLOTS_PER_HISTORY_SCAN = 2
 
 _NEEDS = {
     "goes": "It needs no account.",
     "himawari": "It needs no account.",
     "eumetsat": "It needs the extra `sunfield[agency]`, and the key of a free EUMETSAT account in "
     "EUMETSAT_CONSUMER_KEY and EUMETSAT_CONSUMER_SECRET.",
-}
-_FIRST_DOWNLOAD = {
-    "goes": "about 8 GB for a site and 270 GB for the United States",
-    "himawari": "about 70 GB for a site and 390 GB for Australia",
-    "eumetsat": "about 7 GB for a site and 70 GB for Europe",
 }
 _SOURCE_OF_FILES = """\
 kind = "cf"            # NetCDF or Zarr images; `sunfield init --lat --lon` picks an agency's archive instead
@@ -47,6 +55,9 @@ satellite_longitude = 0.0
 _INFRARED_KEYS = """\
 shortwave_infrared = true   # 1.6 µm, to tell snow from cloud
 thermal_infrared = true     # 10.8 µm, for the height of clouds"""
+_HISTORY_TABLE = """
+[retrieval]
+history_minutes = {minutes}   # the ground is learned from one scan in so many minutes"""
 
 
 class StarterConfiguration(NamedTuple):
@@ -68,44 +79,68 @@ def configuration_for_files(store: str) -> StarterConfiguration:
     return StarterConfiguration(text=text, advice="Set its [grid] and [source].")
 
 
-def configuration_for_site(lat: float, lon: float, store: str) -> StarterConfiguration:
+def configuration_for_site(lat: float, lon: float, store: str, every_scan: bool = False) -> StarterConfiguration:
     """Return a configuration for a small box around a site, whose position is in degrees."""
+    reach_deg = _NOWCAST_REACH_DEG if every_scan else _SITE_REACH_DEG
     return configuration_for_box(
-        west=lon - _SITE_MARGIN_DEG,
-        south=max(lat - _SITE_MARGIN_DEG, -90),
-        east=lon + _SITE_MARGIN_DEG,
-        north=min(lat + _SITE_MARGIN_DEG, 90),
+        west=lon - reach_deg,
+        south=max(lat - reach_deg, -90),
+        east=lon + reach_deg,
+        north=min(lat + reach_deg, 90),
         store=store,
+        every_scan=every_scan,
     )
 
 
-def configuration_for_box(west: float, south: float, east: float, north: float, store: str) -> StarterConfiguration:
-    """Return a configuration for a box in degrees, with the archive of the satellite that sees it best."""
+def configuration_for_box(
+    west: float, south: float, east: float, north: float, store: str, every_scan: bool = False
+) -> StarterConfiguration:
+    """Return a configuration for a box in degrees, with the archive of the satellite that sees it best.
+
+    Its slots suit a long record, unless `every_scan` is to have one.
+    """
     grid = _grid_around(west=west, south=south, east=east, north=north)
     satellite = best_satellite(grid)
 
     source_keys = dict(satellite.source)
     kind = source_keys["kind"]
-    slot_minutes = satellite.slot_minutes
+    scan_minutes = satellite.slot_minutes
     if kind == "goes" and share_in_conus_sector(grid, source_keys["position"]) == 1:
         source_keys["sector"] = "conus"
-        slot_minutes = _CONUS_SLOT_MINUTES
+        scan_minutes = _CONUS_SCAN_MINUTES
 
-    source_lines = [f'{key} = "{value}"' for key, value in source_keys.items()]
-    source_lines.append(_INFRARED_KEYS)
+    long_record_minutes = scan_minutes * math.ceil(_LONG_RECORD_SLOT_MINUTES / scan_minutes)
+    history_minutes = _SLOTS_PER_HISTORY_SCAN * long_record_minutes
+    lines = [f'{key} = "{value}"' for key, value in source_keys.items()]
+    lines += [_INFRARED_KEYS, _HISTORY_TABLE.format(minutes=history_minutes)]
     text = _as_toml(
         store=store,
         first_year=satellite.first_year,
-        slot_minutes=slot_minutes,
+        slot_minutes=scan_minutes if every_scan else long_record_minutes,
         grid=grid,
-        source="\n".join(source_lines),
+        source="\n".join(lines),
     )
-    advice = (
-        f"{satellite.name} sees the place best. {_NEEDS[kind]}\n"
-        f"A first run downloads a month of history: {_FIRST_DOWNLOAD[kind]}. "
-        "--dry-run gives this domain's figure."
-    )
+    advice = f"{satellite.name} sees the place best. {_NEEDS[kind]}\n{_downloads_text(text)}"
     return StarterConfiguration(text=text, advice=advice)
+
+
+def _downloads_text(configuration: str) -> str:
+    """Say what a first run of a configuration will download, and what last year will."""
+    tables = tomllib.loads(configuration)
+    config = Config.model_validate(tables, context={"folder": Path()})
+    recipe = config.recipe()
+    margin = needed_margin(recipe.grid, config.slot_minutes, recipe.method, config.source.has_thermal_channel)
+    source = config.source.build(recipe.grid.with_margin(margin))
+    assert isinstance(source, Archive)
+    scan_bytes = source.typical_scan_bytes()
+    assert scan_bytes is not None  # as for each satellite that is suggested
+    expected = ExpectedDownload(recipe.grid, recipe.calendar, recipe.method, scan_bytes)
+
+    yesterday = recipe.calendar.yesterday()
+    last_year = yesterday.year - 1
+    first_run = bytes_text(expected.total_bytes(yesterday, yesterday))
+    year = bytes_text(expected.total_bytes(date(last_year, 1, 1), date(last_year, 12, 31)))
+    return f"A first run downloads about {first_run}, with its month of history, and a year about {year}."
 
 
 def _grid_around(west: float, south: float, east: float, north: float) -> Grid:
@@ -154,7 +189,7 @@ def _as_toml(store: str, first_year: int, slot_minutes: int, grid: Grid, source:
 # A Sunfield domain. Paths are relative to this file.
 {store_line:22} # a folder, or s3://bucket/prefix
 start = {first_year}-01-01     # the earliest day that you may ever want: fixed once the store exists
-slot_minutes = {slot_minutes:<7} # minutes between images
+slot_minutes = {slot_minutes:<7} # minutes between images: fixed too
 
 [grid]                 # cell edges in degrees; west and south are negative
 {grid_lines}

@@ -18,6 +18,12 @@ def init(
         typer.Option(metavar="WEST SOUTH EAST NORTH", help="A region, in place of --lat and --lon."),
     ] = None,
     store: Annotated[str, typer.Option(metavar="URL", help="A folder or s3:// prefix for the products.")] = "store",
+    every_scan: Annotated[
+        bool,
+        typer.Option(
+            "--every-scan", help="For nowcasts: a slot for each scan, and a wider box round a site. It downloads more."
+        ),
+    ] = False,
 ) -> None:
     """Write a commented configuration, for the satellite that sees a place or else for files of your own."""
     from schemas.template import configuration_for_box, configuration_for_files, configuration_for_site
@@ -26,11 +32,13 @@ def init(
     has_box_and_position = box and lat is not None
     if has_half_a_position or has_box_and_position:
         raise SunfieldError("Give --lat and --lon together, or --box alone.")
+    if every_scan and not box and lat is None:
+        raise SunfieldError("--every-scan needs --lat and --lon, or --box. For files of your own, set slot_minutes.")
 
     if box:
-        text, advice = configuration_for_box(*box, store)
+        text, advice = configuration_for_box(*box, store, every_scan)
     elif lat is not None and lon is not None:
-        text, advice = configuration_for_site(lat, lon, store)
+        text, advice = configuration_for_site(lat, lon, store, every_scan)
     else:
         text, advice = configuration_for_files(store)
 

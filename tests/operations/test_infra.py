@@ -7,6 +7,7 @@ import os
 import shutil
 import subprocess
 import sys
+from datetime import date
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,10 @@ from flows.cli import app
 from flows.production import backfill
 from schemas.loading import load_config
 from sunfield import SunfieldError
+from sunfield.days import Calendar
+from sunfield.engine.expected_download import ExpectedDownload
+from sunfield.grid import Grid
+from sunfield.retrieval.method import Method
 from tests.support import day, write_domain
 
 ROOT = Path(__file__).parents[2]
@@ -77,7 +82,31 @@ def test_init_picks_the_satellite(tmp_path, place, expected):
 
 
 @pytest.mark.parametrize(
-    "place", ["--lat 78.2 --lon 15.6", "--lat 50", "--box 5 55 15 47", "--store s3://key:secret@b"]
+    ("place", "slot_minutes", "rows"),
+    [
+        ("--lat 40 --lon -105.2", 15, 8),
+        ("--lat 40 --lon -105.2 --every-scan", 5, 40),
+        ("--lat -33.9 --lon 151.2", 20, 8),
+        ("--box 150 -35 152 -33 --every-scan", 10, 80),
+    ],
+)
+def test_init_chooses_slots_for_a_long_record(tmp_path, place, slot_minutes, rows):
+    CliRunner().invoke(app, ["init", str(tmp_path / "a.toml"), *place.split()], catch_exceptions=False)
+    config = load_config(tmp_path / "a.toml")
+    assert (config.slot_minutes, config.grid.build().shape[0]) == (slot_minutes, rows)
+
+
+def test_the_expected_download_counts_daylight_and_fewer_scans_in_history():
+    equinox = date(2024, 3, 20)
+    on_the_equator = Grid(west=0.05, east=0.1, south=0, north=0.05, step=0.05)
+    method = Method(history_days=11, history_minutes=30)
+    expected = ExpectedDownload(on_the_equator, Calendar(equinox, 0, 15), method, scan_bytes=1)
+    # Twelve hours have 48 slots. They begin at 06:15, which gives 25 half hours.
+    assert expected.total_bytes(equinox, equinox) == 48 + 10 * 25
+
+
+@pytest.mark.parametrize(
+    "place", ["--every-scan", "--lat 78.2 --lon 15.6", "--lat 50", "--box 5 55 15 47", "--store s3://key:secret@b"]
 )
 def test_init_refuses(tmp_path, place):
     with pytest.raises(SunfieldError):
