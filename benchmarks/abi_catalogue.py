@@ -11,7 +11,7 @@ import mmap
 import re
 import struct
 from collections.abc import Iterator, Mapping
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,7 +21,9 @@ from benchmarks.archive_server import Entry
 
 _BUCKETS = ("noaa-goes16", "noaa-goes19")
 _PRODUCT = "ABI-L1b-RadC"
-_FIRST_YEAR = 2018
+FIRST_DAY = date(2018, 1, 1)
+#: A day begins at this hour in UTC, which is midnight in the middle of the sector.
+_MIDNIGHT_HOUR = 6
 _KEY = re.compile(rf"{_PRODUCT}/(?P<hour>\d{{4}}/\d{{3}}/\d\d)/.*-M6(?P<band>C\d\d)_G\d\d_s(?P<start>\d{{14}})_")
 _J2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)
 
@@ -61,9 +63,10 @@ class _File(NamedTuple):
 
 
 class AbiCatalogue:
-    """A `Catalogue` of every scan from 2018 until now. `paths` are the files of `abi_files.conus_files`."""
+    """A `Catalogue` of every scan from the day `since` until now. `paths` are those of `abi_files.conus_files`."""
 
-    def __init__(self, paths: Mapping[str, Path]) -> None:
+    def __init__(self, paths: Mapping[str, Path], since: date = FIRST_DAY) -> None:
+        self._first_hour = datetime(since.year, since.month, since.day, _MIDNIGHT_HOUR, tzinfo=UTC)
         self._paths = dict(paths)
         self._sizes = tuple((band, paths[file].stat().st_size) for band, file in _FILE_OF_BAND.items())
 
@@ -71,7 +74,9 @@ class AbiCatalogue:
         if bucket not in _BUCKETS:
             return
         now = datetime.now(UTC)
-        for hour in _hours(prefix, after, now):
+        for hour in _hours(prefix, after, range(self._first_hour.year, now.year + 1)):
+            if hour < self._first_hour:
+                continue
             for entry in _entries(bucket, hour, self._sizes).values():
                 if entry.key.startswith(prefix) and entry.key > after and entry.modified <= now:
                     yield entry
@@ -114,13 +119,13 @@ def _overwritten(data: bytes, value: bytes, at: int) -> bytes:
     return data[:first] + value[first - at : stop - at] + data[stop:]
 
 
-def _hours(prefix: str, after: str, now: datetime) -> Iterator[datetime]:
+def _hours(prefix: str, after: str, years: range) -> Iterator[datetime]:
     """Yield the hours whose folders may hold keys that begin with `prefix` and follow `after`."""
 
     def may_hold(folder: str) -> bool:
         return folder[: len(prefix)] == prefix[: len(folder)] and folder >= after[: len(folder)]
 
-    for year in range(_FIRST_YEAR, now.year + 1):
+    for year in years:
         if not may_hold(f"{_PRODUCT}/{year}/"):
             continue
         new_year = datetime(year, 1, 1, tzinfo=UTC)

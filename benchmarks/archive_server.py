@@ -67,13 +67,17 @@ class Catalogue(Protocol):
 
 @dataclass
 class Traffic:
-    """What a server has done. Requests include listings, and bytes include listings and headers."""
+    """What a server has done. Requests include listings, and bytes include listings and headers.
+
+    `scans` counts the different times of modification among the objects that were read.
+    """
 
     requests: int = 0
     sent_bytes: int = 0
     listings: int = 0
     listing_bytes: int = 0
     most_connections: int = 0
+    scans: int = 0
 
 
 class RunningServer(NamedTuple):
@@ -126,6 +130,7 @@ class _Reply(NamedTuple):
     length: int
     pieces: Iterable[bytes]
     is_listing: bool = False
+    modified: datetime | None = None
 
 
 class _Server:
@@ -134,6 +139,7 @@ class _Server:
         self._latency_seconds = latency_seconds
         self._bytes_per_second = bits_per_second / 8
         self._traffic = Traffic()
+        self._scan_times: set[datetime] = set()
         self._connections = 0
         self._line_free_at = 0.0
 
@@ -162,6 +168,8 @@ class _Server:
             writer.close()
 
     def _report_traffic(self, writer: asyncio.StreamWriter) -> None:
+        self._traffic.scans = len(self._scan_times)
+        self._scan_times.clear()
         reply = _text_reply(HTTPStatus.OK, json.dumps(dataclasses.asdict(self._traffic)), "application/json")
         writer.write(b"".join([_head(reply), *reply.pieces]))
         self._traffic = Traffic()
@@ -171,6 +179,8 @@ class _Server:
         reply = _reply_to(request, self._catalogue)
         self._traffic.requests += 1
         self._traffic.most_connections = max(self._traffic.most_connections, self._connections)
+        if reply.modified:
+            self._scan_times.add(reply.modified)
         if reply.is_listing:
             self._traffic.listings += 1
             self._traffic.listing_bytes += reply.length
@@ -269,7 +279,7 @@ def _object_reply(catalogue: Catalogue, entry: Entry, span: range | None) -> _Re
         return _error(HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE, "InvalidRange")
 
     pieces = (catalogue.read(entry, start, min(start + _PIECE_BYTES, span.stop)) for start in span[::_PIECE_BYTES])
-    return _Reply(status, headers, len(span), pieces)
+    return _Reply(status, headers, len(span), pieces, modified=entry.modified)
 
 
 def _listed(catalogue: Catalogue, bucket: str, prefix: str, after: str, delimiter: str) -> Iterator[tuple[str, str]]:

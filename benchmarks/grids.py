@@ -5,7 +5,17 @@ from pathlib import Path
 
 from benchmarks import remote, stores
 from benchmarks.scenes import SLOTS_PER_DAY, write_domain
-from benchmarks.timing import Figure, Figures, backfill, day, run_module
+from benchmarks.timing import (
+    ROOT,
+    Figure,
+    Figures,
+    against_target,
+    backfill,
+    day,
+    release_checkout,
+    run_module,
+    warm_backfill,
+)
 from sunfield.days import days_between
 from sunfield.grid import Grid
 
@@ -15,6 +25,23 @@ STRIP = Grid(west=-65, east=65, south=20, north=31.85, step=0.05)
 ONE_CELL = Grid(west=0, east=0.05, south=45, north=45.05, step=0.05)
 FULL_DISC_CELLS = 2600**2
 REGION_DAYS = 40
+_MOST_TIME_AGAINST_RELEASE = 1.1
+
+
+def forty_days(folder: Path) -> Figures:
+    """Time the backfill of `region` with this checkout and with release 0.2.0."""
+    last = REGION_DAYS - 1
+    config = write_domain(folder, REGION, days_between(day(0), day(last)))
+    ours = warm_backfill(config, last, ROOT)
+    release = warm_backfill(config, last, release_checkout())
+
+    ratio = ours.seconds / release.seconds
+    yield Figure(
+        f"Backfill, {REGION_DAYS} days of 384², against release 0.2.0",
+        f"{ratio:.2f} x the time: {ours.seconds:.0f} s and {release.seconds:.0f} s; "
+        f"of CPU, {ours.cpu_seconds:.0f} s and {release.cpu_seconds:.0f} s. "
+        + against_target(f"at most {_MOST_TIME_AGAINST_RELEASE} x", ratio <= _MOST_TIME_AGAINST_RELEASE),
+    )
 
 
 def region(folder: Path) -> Figures:

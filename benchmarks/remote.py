@@ -1,35 +1,23 @@
-"""Speed behind a network: writing to S3, reading from it, and fetching from a stand-in for NOAA's bucket."""
+"""Speed behind a network: writing to S3, and reading from it."""
 
 import contextlib
-import io
 import os
 from collections.abc import Callable, Iterator
-from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from benchmarks.cases import DESERT_ROCK
-from benchmarks.scenes import BOULDER_LAT, BOULDER_LON, MINUTES_PER_DAY, START, write_abi_file
+from benchmarks.scenes import START
 from benchmarks.timing import Figure, Figures, day, run_module, stopwatch
-from infra.servers import S3Server, dask_cluster
+from infra.servers import S3Server
 from schemas.loading import load_config
-from schemas.template import configuration_for_site
 from sunfield.store.domain import DomainStore
 from tasks.domain import Domain
 from tests.loopback import relay_to
 
 _S3_LATENCY_SECONDS = 0.03
-
-_NOAA_BUCKET = "noaa-goes16"
-_NOAA_LATENCY_SECONDS = 1.0
-_NOAA_FIRST_DAY = date(2024, 6, 1)
-_NOAA_DAYS = 12
-_NOAA_SCAN_MINUTES = 30
-#: It is night at the site in these hours, so the bucket has no scans for them.
-_NIGHT_HOURS_UTC = range(3, 11)
-_WORKER_IMPORTS = "import sunfield.engine.commit, sunfield.imagery.agency.goes, pvlib, botocore.session"
 
 TEN_YEARS_DAYS = 3653
 _HOURS_PER_YEAR = 8766
@@ -44,15 +32,15 @@ _MAP_HOUR = -84
 
 
 @contextlib.contextmanager
-def _bucket(folder: Path, name: str, latency_seconds: float = 0) -> Iterator[tuple[S3Server, Any]]:
+def _bucket(folder: Path, name: str, latency_seconds: float = 0) -> Iterator[Any]:
     """Start an S3 server with one public bucket, and set the environment to reach it.
 
-    Yield the server, and a relay to it that delays and counts requests.
+    Yield a relay to it that delays and counts requests.
     """
     with S3Server(folder / "s3", public=[name]) as server, relay_to(server.port, latency_seconds) as relay:
         server.make_bucket(name)
         os.environ.update(server.environment)
-        yield server, relay
+        yield relay
 
 
 def to_s3(folder: Path) -> Figures:
@@ -65,7 +53,7 @@ def to_s3(folder: Path) -> Figures:
         return run_module("flows.cli", "backfill", DESERT_ROCK.path, *options).seconds
 
     local_seconds = min(seconds_to(folder / "warm"), seconds_to(folder / "store"))
-    with _bucket(folder, "bench", _S3_LATENCY_SECONDS) as (_, relay):
+    with _bucket(folder, "bench", _S3_LATENCY_SECONDS) as relay:
         os.environ["AWS_ENDPOINT_URL"] = relay.url
         s3_seconds = seconds_to("s3://bench/rock")
 
@@ -77,93 +65,12 @@ def to_s3(folder: Path) -> Figures:
     )
 
 
-def from_noaa(folder: Path) -> Figures:
-    """Time a site's backfill from a slow bucket, on four threads or Dask workers against one.
-
-    It runs in this process, to leave out the start-up, which no worker shortens.
-    """
-    from benchmarks import steps
-    from flows.cli.prefect_session import prefect_session
-
-    case = folder / "site.toml"
-    case.write_text(configuration_for_site(BOULDER_LAT, BOULDER_LON, "store").text)
-
-    with _bucket(folder, _NOAA_BUCKET, _NOAA_LATENCY_SECONDS) as (server, relay), prefect_session():
-        _fill_with_scans(server)
-
-        def backfill_seconds(name: str, days: int, compute: dict[str, Any]) -> float:
-            config = steps.configuration(
-                case,
-                store=folder / name,
-                source={"endpoint": relay.url},
-                retrieval={"history_days": 1},
-                compute=compute,
-            )
-            last_day = _NOAA_FIRST_DAY + timedelta(days=days - 1)
-            return stopwatch(steps.produce, config, _NOAA_FIRST_DAY, last_day)
-
-        # Each run has a cache of its own, so that none gains from the one before.
-        def seconds_on_threads(name: str, threads: int, days: int = _NOAA_DAYS) -> float:
-            os.environ["SUNFIELD_CACHE"] = str(folder / f"cache-{name}")
-            return backfill_seconds(name, days, compute={"threads": threads})
-
-        def seconds_on_dask(workers: int) -> float:
-            environment = {"SUNFIELD_CACHE": str(folder / f"cache-{workers}")}
-            with dask_cluster(folder, workers, environment) as address:
-                _warm_up_workers(address, workers)
-                return backfill_seconds(f"dask-{workers}", _NOAA_DAYS, compute={"scheduler": address})
-
-        seconds_on_threads("warm", threads=4, days=1)
-        one_thread_seconds = seconds_on_threads("one", threads=1)
-        four_threads_seconds = seconds_on_threads("four", threads=4)
-        one_worker_seconds = seconds_on_dask(workers=1)
-        four_workers_seconds = seconds_on_dask(workers=4)
-
-    yield _four_against_one("threads", four_threads_seconds, one_thread_seconds)
-    yield _four_against_one("Dask workers", four_workers_seconds, one_worker_seconds)
-
-
-def _four_against_one(what: str, four_seconds: float, one_seconds: float) -> Figure:
-    return Figure(
-        f"The README's site from NOAA behind 1 s a request, {_NOAA_DAYS} days: four {what} against one",
-        f"{one_seconds / four_seconds:.1f} x: {four_seconds:.0f} s and {one_seconds:.0f} s",
-    )
-
-
-def _warm_up_workers(address: str, workers: int) -> None:
-    from distributed import Client
-
-    with Client(address, set_as_default=False) as client:
-        client.wait_for_workers(workers)
-        client.run(exec, _WORKER_IMPORTS)
-
-
-def _fill_with_scans(server: S3Server) -> None:
-    s3 = server.client()
-    midnight = datetime.combine(_NOAA_FIRST_DAY, datetime.min.time(), UTC)
-
-    # The site's last day ends on the next day in UTC.
-    for minutes in range(0, (_NOAA_DAYS + 1) * MINUTES_PER_DAY, _NOAA_SCAN_MINUTES):
-        time = midnight + timedelta(minutes=minutes)
-        if time.hour in _NIGHT_HOURS_UTC:
-            continue
-        for band in ("C02", "C05", "C13"):
-            file = io.BytesIO()
-            write_abi_file(file, band, time)
-            s3.put_object(Bucket=_NOAA_BUCKET, Key=_abi_key(band, time), Body=file.getvalue())
-
-
-def _abi_key(band: str, time: datetime) -> str:
-    stamp = f"{time:%Y%j%H%M%S}0"
-    return f"ABI-L1b-RadC/{time:%Y/%j/%H}/OR_ABI-L1b-RadC-M6{band}_G16_s{stamp}_e{stamp}_c{stamp}.nc"
-
-
 def reading(config: Path) -> Figures:
     """Time plain xarray on a store of ten years in S3, whose last year is filled with copies of the region's shards.
 
     `config` is the region's configuration, with its finished store beside it.
     """
-    with _bucket(config.parent, "bench") as (_, relay):
+    with _bucket(config.parent, "bench") as relay:
         _write_ten_year_store(config, "s3://bench/old")
 
         def open_through_relay(product: str) -> xr.Dataset:

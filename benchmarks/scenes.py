@@ -1,23 +1,19 @@
 """Simulated images for timing: drifting fractal clouds over textured ground, with sensor noise."""
 
 from collections.abc import Sequence
-from datetime import date, datetime
+from datetime import date
 from pathlib import Path
-from typing import IO
 
-import h5py
 import netCDF4
 import numpy as np
 
 from sunfield.demo.weather import fractal_field
 from sunfield.grid import Grid
-from sunfield.physics.geometry import Cells, cos_to_sun, sun_directions
+from sunfield.physics.geometry import cos_to_sun, sun_directions
 
 START = date(2024, 3, 1)
 MINUTES_PER_DAY = 1440
 SLOTS_PER_DAY = 96
-BOULDER_LAT = 40.0
-BOULDER_LON = -105.2
 
 #: The reflectance of one count in the packed images.
 _REFLECTANCE_STEP = np.float32(1e-4)
@@ -26,11 +22,6 @@ _DRIFT_STEP_SECONDS = 900
 #: The fields are larger than the grid by these margins, and an image sees a window of them.
 _MARGIN_ROWS = 256
 _MARGIN_COLUMNS = 512
-
-_ABI_SIDE_PIXELS = 64
-_ABI_PIXEL_RADIANS = 1.12e-4
-#: ABI files count seconds from noon on 1 January 2000.
-_ABI_EPOCH_UNIX_SECONDS = 946_728_000
 
 _CONFIGURATION = """\
 store = "store"
@@ -133,48 +124,3 @@ def _write_day(path: Path, earth: _SimulatedEarth, day: date, slot_minutes: int)
         images.set_auto_scale(False)
         for slot, sun in enumerate(sun_directions(unix_seconds)):
             images[slot] = earth.reflectance(slot, unix_seconds[slot], sun) / _REFLECTANCE_STEP
-
-
-def write_abi_file(target: IO[bytes], band: str, time: datetime) -> None:
-    """Write a small GOES-East Level 1b file round Boulder, with ground that differs a little from scan to scan."""
-    unix_seconds = time.timestamp()
-    if band == "C13":
-        mean_counts = 1000.0
-        kappa0: float = -999  # the fill value: a thermal band has no reflectance
-    else:
-        cos_zenith = cos_to_sun(sun_directions(unix_seconds), Cells.at(BOULDER_LAT, BOULDER_LON).up)
-        mean_counts = 200 * max(float(cos_zenith[0, 0]), 0.0)
-        kappa0 = 0.01
-
-    shape = (_ABI_SIDE_PIXELS, _ABI_SIDE_PIXELS)
-    random = np.random.default_rng(int(unix_seconds))
-    counts = random.normal(1, 0.02, shape) * mean_counts
-    scan_angles = _ABI_PIXEL_RADIANS * np.arange(_ABI_SIDE_PIXELS)
-    scan_start = unix_seconds - _ABI_EPOCH_UNIX_SECONDS
-
-    with h5py.File(target, "w") as file:
-        file.attrs["platform_ID"] = "G16"
-        file.update(
-            kappa0=kappa0,
-            band_wavelength=0.64,
-            time_bounds=[scan_start, scan_start + 5],
-            planck_fk1=10803.3,
-            planck_fk2=1392.74,
-            planck_bc1=0.0755,
-            planck_bc2=0.99975,
-            nominal_satellite_subpoint_lon=-75.2,
-            nominal_satellite_subpoint_lat=0.0,
-            x=-0.0677 + scan_angles,
-            y=0.1107 - scan_angles,
-            Rad=counts.astype(np.int16),
-            DQF=np.zeros(shape, np.int8),
-            goes_imager_projection=0,
-        )
-        file["Rad"].attrs.update(scale_factor=0.1, add_offset=0.0, _FillValue=4095)
-        file["goes_imager_projection"].attrs.update(
-            perspective_point_height=35786023.0,
-            sweep_angle_axis="x",
-            longitude_of_projection_origin=-75.0,
-            semi_major_axis=6378137.0,
-            semi_minor_axis=6356752.31414,
-        )

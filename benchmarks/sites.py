@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from benchmarks.scenes import write_domain
-from benchmarks.timing import ROOT, Figure, Figures, backfill, day, release_checkout
+from benchmarks.timing import ROOT, Figure, Figures, backfill, day, release_checkout, warm_backfill
 from sunfield.days import days_between
 from sunfield.grid import Grid
 
@@ -15,19 +15,14 @@ HALF_YEAR_DAYS = 183
 
 
 def half_year(folder: Path) -> Figures:
-    """Time a backfill of half a year with this checkout and with release 0.1.0."""
+    """Time a backfill of half a year with this checkout and with release 0.2.0."""
     last = HALF_YEAR_DAYS - 1
     config = write_domain(folder, SITE, days_between(day(0), day(last)), slot_minutes=SITE_SLOT_MINUTES)
 
-    def seconds_once_warm(name: str, checkout: Path) -> float:
-        backfill(config, first=0, last=5, store=folder / f"warm-{name}", checkout=checkout)
-        return backfill(config, first=0, last=last, store=folder / name, checkout=checkout).seconds
-
-    release = release_checkout()
-    our_seconds = seconds_once_warm("ours", ROOT)
-    release_seconds = seconds_once_warm("release", release)
+    our_seconds = warm_backfill(config, last, ROOT).seconds
+    release_seconds = warm_backfill(config, last, release_checkout()).seconds
     yield Figure(
-        "Backfill, half a year of 21 x 19 cells, against release 0.1.0",
+        "Backfill, half a year of 21 x 19 cells, against release 0.2.0",
         f"{release_seconds / our_seconds:.1f} x: {our_seconds:.0f} s and {release_seconds:.0f} s",
     )
 

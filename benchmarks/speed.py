@@ -6,8 +6,8 @@ import tempfile
 from pathlib import Path
 from unittest.mock import patch
 
-from benchmarks import explore, grids, himawari, kernels, remote, seviri, sites
-from benchmarks.timing import Figure, Figures, run_module
+from benchmarks import archive, explore, grids, himawari, kernels, remote, seviri, sites
+from benchmarks.timing import Figure, Figures, own_home, run_module
 
 
 def kernel(_: Path) -> Figures:
@@ -25,35 +25,38 @@ def kernel(_: Path) -> Figures:
 
 #: Each part takes an empty folder and yields its figures. The command line calls it by the name of its function.
 PARTS = (
+    archive.site,
+    archive.plain_xarray,
+    archive.country,
+    archive.first_run,
+    archive.year,
+    archive.far_away,
     kernel,
+    grids.forty_days,
     grids.region,
     grids.tenfold,
     grids.full_disc,
     sites.half_year,
     sites.ten_years,
     remote.to_s3,
-    remote.from_noaa,
     himawari.himawari,
     seviri.seviri,
     explore.explore,
 )
+#: These take long, and run only if they are named.
+LONG_PARTS = (archive.whole_year,)
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in PARTS}
-    chosen = sys.argv[1:] or list(parts)
+    parts = {part.__name__: part for part in (*PARTS, *LONG_PARTS)}
+    chosen = sys.argv[1:] or [part.__name__ for part in PARTS]
     unknown = set(chosen) - set(parts)
     if unknown:
         sys.exit(f"There is no part {min(unknown)}. Choose from {', '.join(parts)}.")
 
     print("| Measure | Result |")
     print("|---|---|")
-    with tempfile.TemporaryDirectory() as home:
-        os.environ.pop("PREFECT_API_URL", None)
-        os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
-        os.environ["PREFECT_HOME"] = f"{home}/prefect"
-        os.environ["SUNFIELD_CACHE"] = f"{home}/cache"
-
+    with own_home():
         for name in chosen:
             # What a part sets in the environment must not reach the next.
             with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ):
