@@ -1,12 +1,13 @@
 """The settings of the retrieval. docs/configuration.md explains each of them."""
 
+import statistics
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
 
-from sunfield.days import days_between
+from sunfield.days import MINUTES_PER_DAY, days_between
 
 #: Raise this whenever a change alters results: days published before it are then computed again.
 METHOD_REVISION = 4
@@ -78,6 +79,11 @@ class Method:
         for slot in sorted(slots):
             firsts.setdefault(slot * slot_minutes // self.sampled_minutes(slot_minutes), slot)
         return list(firsts.values())
+
+    def mean_sampled_minute(self, slot_minutes: int) -> float:
+        """Return the minute of the hour for which an hour's sample stands."""
+        slots = self.sampled_slots(range(MINUTES_PER_DAY // slot_minutes), slot_minutes)
+        return statistics.fmean(slot * slot_minutes % 60 for slot in slots)
 
     def sampled_minutes(self, slot_minutes: int) -> int:
         """Return the usual time from one of the `sampled_slots` to the next."""

@@ -23,6 +23,7 @@ class Surface:
 
     def __init__(self, tile: TileDay, images: Channels, scans: Scans, reference: Ground) -> None:
         self._slot_minutes = tile.calendar.slot_minutes
+        self._middle_minute = tile.method.mean_sampled_minute(self._slot_minutes)
         self._scan_hours = scans.hours(self._slot_minutes)
 
         self._ground = Ground(reference.reflectivity.copy(), reference.state.copy())
@@ -45,9 +46,8 @@ class Surface:
 
     def reflectivity(self, sunlit: SunlitScans) -> Floats:
         """Return the cloud-free reflectivity of some scans, as (scan, cell), and note their glint for `flags`."""
-        # An hour's reference stands at the middle of its slots.
-        middle_minute = (60 - self._slot_minutes) / 2
-        hour = np.clip((sunlit.slots * self._slot_minutes - middle_minute) / 60, 0, 23)
+        # An hour's reference stands at the middle of the slots that it is made of.
+        hour = np.clip((sunlit.slots * self._slot_minutes - self._middle_minute) / 60, 0, 23)
         surface = ground.between_hours(self._ground.reflectivity, hour.astype(np.float32))
 
         if self._snow:

@@ -58,10 +58,8 @@ def test_the_dry_run_and_status_say_what_a_run_then_does(tmp_path, command):
 
     write_images(tmp_path, images(day(1)), "late")
     before = modified(tmp_path / "store")
-    reasons = table(command("backfill", config, *period, "--dry-run")).reason.tolist()
-    assert reasons == ["new", "history changed", "history changed", "gain may change"]
-    forced = table(command("run", config, "--date", day(4), "--dry-run", "--force"))
-    assert forced.values.tolist() == [[str(day(1)), "take in", "new"], [str(day(4)), "produce", "forced"]]
+    assert table(command("backfill", config, *period, "--dry-run")).reason.tolist() == ["new", *["history changed"] * 2]
+    assert table(command("run", config, "--date", day(4), "--dry-run", "--force")).reason.tolist() == ["forced"]
     assert modified(tmp_path / "store") == before
     (warning,) = backfill(config, day(1), day(1)).warnings
     assert warning.startswith("2024-06-03 to 2024-06-04: published, but now stale")

@@ -32,6 +32,13 @@ def test_the_first_slot_of_each_period_is_sampled():
     assert Method(history_minutes=10).sampled_slots([5, 6, 7], slot_minutes=15) == [5, 6, 7]
 
 
+@pytest.mark.parametrize(
+    ("slot_minutes", "history_minutes", "minute"), [(15, None, 22.5), (15, 30, 15), (20, 40, 20), (5, 60, 0)]
+)
+def test_an_hours_sample_stands_for_the_middle_of_its_scans(slot_minutes, history_minutes, minute):
+    assert Method(history_minutes=history_minutes).mean_sampled_minute(slot_minutes) == minute
+
+
 def test_history_takes_half_the_scans_and_any_order_of_runs_gives_the_same_store(config, tmp_path):
     store = tmp_path / "store"
     daily(config, day(2))
