@@ -48,7 +48,8 @@ def test_the_series_product_is_the_hourly_one_in_small_chunks(tmp_path):
 
 
 def test_the_dry_run_and_status_say_what_a_run_then_does(tmp_path, command):
-    config = write_domain(tmp_path, [-1, 0, 2, 3, 4])
+    # With a gain that is learned, late images would reach beyond the references.
+    config = write_domain(tmp_path, [-1, 0, 2, 3, 4], extra="cloud_reflectivity = 1.03")
     period = ("--start", day(0), "--end", day(4))
     plan = table(command("backfill", config, *period, "--dry-run"))
     assert plan.values.tolist() == [[str(day(n)), "produce" if n >= 0 else "take in", "new"] for n in (-1, 0, 2, 3, 4)]

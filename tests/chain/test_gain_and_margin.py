@@ -8,8 +8,11 @@ import xarray as xr
 
 import sunfield
 from flows.production import backfill, daily
+from schemas.loading import load_config
+from sunfield.engine.plan import Request
 from sunfield.grid import Grid
 from sunfield.physics.quality import NEAR_EDGE
+from tasks.domain import Domain
 from tests.support import GRID, contents, day, images, status, write_config, write_images
 
 pytestmark = pytest.mark.usefixtures("bare")
@@ -53,6 +56,8 @@ def test_a_late_day_gets_the_same_gain_whichever_days_ran_before(aged, tmp_path)
 def test_images_from_before_the_references_make_a_day_stale_only_if_they_move_its_gain(aged, tmp_path):
     daily(aged, day(40))
     write_images(tmp_path, 0.3 * images(day(10)), "without deep cloud")
+    domain = Domain(load_config(aged))
+    assert domain.plan(Request([day(40)]))[1].retrieve == {day(40): "gain may change"}
     assert daily(aged, day(40)).outcomes[0].state == "unchanged"
 
     write_images(tmp_path, overcast(11, 0.7), "with deep cloud")
