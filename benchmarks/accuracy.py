@@ -186,6 +186,7 @@ def all_checks(folder: Path) -> Iterator[Check]:
     yield from knmi(folder)
     yield from steadiness.calibration(folder)
     yield from steadiness.edges(folder)
+    yield from steadiness.fewer_scans(folder)
     yield from without_images()
 
 

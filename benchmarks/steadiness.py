@@ -1,4 +1,4 @@
-"""What must not move the results: the season, the sensor's gain, and where the grid ends."""
+"""What must not move the results: the season, the sensor's gain, where the grid ends, and skipping scans."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -16,6 +16,7 @@ from sunfield.store.records import Records
 
 #: The source's `scale` and `offset` in the cases of GOES-15, times 1.3: about what the sensor had lost.
 _RESTORED_SIGNAL = {"scale": 1.3 * 1.10563e-3, "offset": 1.3 * -0.032063}
+_NOAA_CALIBRATION = {"calibrated": True, "platform": "GOES-16"}
 #: Grids that have the station's cell in their north-western corner, and as their only cell.
 _GOLDEN_GRIDS = {
     "corner": {"west": -105.23, "north": 39.79},
@@ -55,7 +56,7 @@ def calibration(folder: Path) -> Iterator[Check]:
     change_percent = _ghi_change_percent(dimmed, usual, since="2019")
     yield Check("Desert Rock's mean GHI with the signal x 0.85, %", change_percent, low=-1.5, high=1.5)
 
-    trusted = DESERT_ROCK.produce(folder / "trusted", source={"calibrated": True, "platform": "GOES-16"})
+    trusted = DESERT_ROCK.produce(folder / "trusted", source=_NOAA_CALIBRATION)
     ghi = scores(hourly_pairs(trusted))
     yield Check("Desert Rock with NOAA's calibration, bias, %", ghi["bias_percent"], low=-2, high=2)
     yield Check("Desert Rock with NOAA's calibration, RMSE, %", ghi["rmse_percent"], low=0, high=12.5)
@@ -81,3 +82,13 @@ def edges(folder: Path) -> Iterator[Check]:
         found = scores(pairs, variable)
         yield Check(f"{name} RMSE, %", found["rmse_percent"])
         yield Check(f"{name}, hours in the 80 % interval, %", found["within_percent"], low=70, high=90)
+
+
+def fewer_scans(folder: Path) -> Iterator[Check]:
+    """Score Desert Rock, which has a scan every 5 minutes, with the slots and the history that `init` chooses."""
+    for slot_minutes, history_minutes in ((5, 5), (15, 15), (15, 30), (20, 40)):
+        name = f"Desert Rock, slots of {slot_minutes} and history of {history_minutes} minutes"
+        changes = {"slot_minutes": slot_minutes, "retrieval": {"history_minutes": history_minutes}}
+        ghi = scores(hourly_pairs(DESERT_ROCK.produce(folder / name, source=_NOAA_CALIBRATION, **changes)))
+        yield Check(f"{name}: bias, %", ghi["bias_percent"], low=-2, high=2)
+        yield Check(f"{name}: RMSE, %", ghi["rmse_percent"])
