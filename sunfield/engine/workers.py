@@ -1,7 +1,6 @@
 """Where jobs run. Their large results stay where they were made, and only reports come back."""
 
 import concurrent.futures
-import os
 import pickle
 import tempfile
 import threading
@@ -13,6 +12,7 @@ from multiprocessing.pool import ThreadPool
 from typing import Any, ClassVar, Generic, Literal, TypeVar, get_args
 
 from sunfield.cache import cache_folder
+from sunfield.cores import usable_cores
 from sunfield.engine.reports import Report
 from sunfield.errors import FatalError
 
@@ -177,12 +177,6 @@ def _loaded(handle: Any) -> Any:
     if isinstance(handle, _OnDisk):
         return handle.load()
     return handle
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def raise_first_cause(errors: Iterable[BaseException | None]) -> None:

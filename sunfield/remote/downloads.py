@@ -30,6 +30,7 @@ class Downloads:
 
     def __init__(self, limit_bytes: float) -> None:
         self.limit_bytes = limit_bytes
+        self.added_entries = 0
         #: Of the entries that were added here, which tells what the next will take.
         self.largest_entry_bytes = 0
         # What earlier runs left is unknown, so the first download trims.
@@ -60,6 +61,7 @@ class Downloads:
             entry_bytes = disk_bytes(partial)
             self.largest_entry_bytes = max(self.largest_entry_bytes, entry_bytes)
             self._bytes_since_trim += entry_bytes
+            self.added_entries += 1
             try:
                 partial.rename(entry)
             except OSError:

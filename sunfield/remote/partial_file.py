@@ -1,6 +1,7 @@
 """Reading parts of a remote HDF5 file in few requests, without holding up other downloads."""
 
 import io
+import threading
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -16,6 +17,9 @@ _METADATA_REACH_BYTES = 24_000
 _LONGEST_END_BYTES = 130_000
 #: Files of one kind differ a little in where their metadata lies.
 _SPARE_BYTES = 2_000
+
+#: h5py takes its own lock for each of its many small calls. Threads that took turns at those would double the CPU time.
+_reading = threading.Lock()
 
 
 class Ends(NamedTuple):
@@ -68,9 +72,10 @@ class PartialFile(io.RawIOBase):
         results: dict[int, Result] = {}
         while len(results) < len(reads):
             self._missed = []
-            for number, read in enumerate(reads):
-                if number not in results:
-                    self._attempt_once(read, number, results)
+            with _reading:
+                for number, read in enumerate(reads):
+                    if number not in results:
+                        self._attempt_once(read, number, results)
             self._fetch_spans(_widened(span, reach_bytes) for span in self._missed)
         return [results[number] for number in range(len(reads))]
 

@@ -13,6 +13,7 @@ import xarray as xr
 from flows.production import daily
 from sunfield import open_images
 from sunfield.grid import Grid
+from sunfield.imagery.agency.abi_file import Crop
 from sunfield.imagery.scenes import SHORTWAVE, THERMAL, Unreadable
 from sunfield.remote.retry import DownloadError
 from tests.imagery.agency import best_shift, nearest_pixels_by_satpy, only_image, scenes_from, source
@@ -127,6 +128,21 @@ def test_only_the_chunks_over_the_grid_are_fetched_and_only_once(goes, files, s3
         relay.down = True
         (image,) = small.read(scenes)
     assert np.abs(image.reflectance).max() < 0.01
+
+
+def test_a_long_run_fetches_the_same_image_in_another_process(goes, files, s3_server, monkeypatch, tmp_path):
+    here = only_image(goes(thermal_infrared=True), HOUR)
+    monkeypatch.setenv("SUNFIELD_CACHE", str(tmp_path / "empty"))
+    monkeypatch.setattr("sunfield.imagery.agency.goes._SCANS_BEFORE_SIDE_PROCESSES", 0)
+    monkeypatch.setattr("sunfield.imagery.agency.goes.usable_cores", lambda: 2)
+    monkeypatch.setattr(Crop, "fetch", lambda *_: pytest.fail("it was fetched in this process"))
+
+    long_run = goes(thermal_infrared=True)
+    long_run.fetch(scenes_from(long_run, HOUR))
+    aside = only_image(long_run, HOUR)
+    np.testing.assert_array_equal(aside.reflectance, here.reflectance)
+    np.testing.assert_array_equal(aside.infrared[THERMAL], here.infrared[THERMAL])
+    assert aside.scan == here.scan
 
 
 def test_quality_flags_and_negative_radiances(goes, files, s3_server, tmp_path):

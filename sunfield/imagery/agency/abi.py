@@ -5,9 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sunfield.grid import Grid
 from sunfield.imagery.agency.abi_file import Crop, Header
-from sunfield.imagery.regrid import regridder
 from sunfield.imagery.scenes import Scan
 from sunfield.physics.compiled import Floats, compiled
 
@@ -24,7 +22,7 @@ class CalibratedBand(NamedTuple):
     raised_pixels: int = 0
 
 
-def on_grid(crop: Crop, grid: Grid) -> CalibratedBand:
+def on_grid(crop: Crop) -> CalibratedBand:
     """Calibrate a band, and put it on the grid. Raise ValueError if its pixels are damaged.
 
     A solar band gives the reflectance factor at 1 AU, ``kappa0 * radiance``. A thermal band gives the brightness
@@ -35,7 +33,7 @@ def on_grid(crop: Crop, grid: Grid) -> CalibratedBand:
     CalibratedBand
         A value for each cell, flattened. It is NaN where too few pixels have a usable value.
     """
-    to_grid = regridder(crop.axes, grid)
+    to_grid = crop.to_grid
     header = crop.header
     counts = crop.counts.pixels()
     flags = crop.flags.pixels()
@@ -82,12 +80,13 @@ def _brightness_temperature(counts: NDArray[Any], flags: NDArray[Any], header: H
     lowest_positive_count = np.floor(-offset / scale) + 1
     radiance = np.maximum(radiance, lowest_positive_count * scale + offset)
 
-    effective_kelvin = header.planck_fk2 / np.log(header.planck_fk1 / radiance + 1)
-    kelvin = (effective_kelvin - header.planck_bc1) / header.planck_bc2
+    fk1, fk2, bc1, bc2 = header.planck
+    effective_kelvin = fk2 / np.log(fk1 / radiance + 1)
+    kelvin = (effective_kelvin - bc1) / bc2
     return CalibratedBand(kelvin, raised_pixels)
 
 
-def scan_of(crop: Crop, grid: Grid) -> Scan:
+def scan_of(crop: Crop) -> Scan:
     """Describe the scan. ABI goes from north to south, so its time bounds are those of the first and the last row."""
     header = crop.header
     return Scan.between(
@@ -97,5 +96,5 @@ def scan_of(crop: Crop, grid: Grid) -> Scan:
         satellite_lat=round(header.satellite_lat, 2),
         wavelength_um=round(header.wavelength_um, 3),
         platform=header.platform,
-        pixel_cells=regridder(crop.axes, grid).pixel_cells,
+        pixel_cells=crop.to_grid.pixel_cells,
     )

@@ -1,14 +1,11 @@
-"""GOES-R ABI Level 1b, one NetCDF-4 file for each band and scan: what a grid needs of it, and its copy in the cache.
+"""GOES-R ABI Level 1b, one NetCDF-4 file for each band and scan: fetching what a grid needs of it.
 
 `x` and `y` are scan angles about `longitude_of_projection_origin`, while the satellite itself stands at
 `nominal_satellite_subpoint_lon`, 0.2 degrees away. Pixels are placed by the first, and view angles use the second.
 """
 
-import io
-import json
-import zipfile
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import h5py
@@ -16,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sunfield.grid import Grid
-from sunfield.imagery.agency.hdf5_windows import Chunk, DeflatedWindow, read_windows
+from sunfield.imagery.agency.hdf5_windows import DeflatedWindow, read_windows
 from sunfield.imagery.geolocation import Axes
-from sunfield.imagery.regrid import regridder
+from sunfield.imagery.regrid import Regridder, regridder
 from sunfield.remote.partial_file import Ends, PartialFile
 
 #: NOAA's files have their metadata at the two ends, mostly within these.
@@ -47,25 +44,20 @@ class Header(NamedTuple):
     fill_count: float
     #: The reflectance factor of a unit of radiance. It is not positive in a thermal band.
     kappa0: float
-    planck_fk1: float
-    planck_fk2: float
-    planck_bc1: float
-    planck_bc2: float
+    #: A thermal band's fk1, fk2, bc1 and bc2.
+    planck: Sequence[float]
 
 
 @dataclass(frozen=True)
 class Crop:
-    """A band's counts and quality flags over a grid, with the scan angles of the whole image."""
+    """A band's counts and quality flags over a grid."""
 
     header: Header
+    #: The scan angles of the whole image's rows.
     north_rad: NDArray[np.float64]
-    east_rad: NDArray[np.float64]
+    to_grid: Regridder
     counts: DeflatedWindow
     flags: DeflatedWindow
-
-    @property
-    def axes(self) -> Axes:
-        return _axes(self.header, self.north_rad, self.east_rad)
 
     @classmethod
     def fetch(cls, remote: PartialFile, grid: Grid) -> Self:
@@ -79,43 +71,8 @@ class Crop:
             if not counts.shape == flags.shape == (len(north_rad), len(east_rad)):
                 raise ValueError("Rad and DQF do not match y and x")
 
-            rows, columns = regridder(_axes(header, north_rad, east_rad), grid).crop
-            return cls(header, north_rad, east_rad, *read_windows(remote, [counts, flags], rows, columns))
-
-    def save(self, path: Path) -> None:
-        """Write a zip file, whose checksums tell a damaged copy from a file that is damaged in the archive."""
-        content = io.BytesIO()
-        with zipfile.ZipFile(content, "w") as saved:
-            saved.writestr("header.json", json.dumps(self.header._asdict()))
-            saved.writestr("north_rad", self.north_rad.tobytes())
-            saved.writestr("east_rad", self.east_rad.tobytes())
-            _save_window(saved, "counts", self.counts)
-            _save_window(saved, "flags", self.flags)
-        path.write_bytes(content.getbuffer())
-
-    @classmethod
-    def load(cls, path: Path) -> Self:
-        with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as saved:
-            return cls(
-                header=Header(**json.loads(saved.read("header.json"))),
-                north_rad=np.frombuffer(saved.read("north_rad")),
-                east_rad=np.frombuffer(saved.read("east_rad")),
-                counts=_load_window(saved, "counts"),
-                flags=_load_window(saved, "flags"),
-            )
-
-
-def _save_window(saved: zipfile.ZipFile, name: str, window: DeflatedWindow) -> None:
-    chunks = [chunk._asdict() | {"deflated": len(chunk.deflated)} for chunk in window.chunks]
-    saved.writestr(f"{name}.json", json.dumps(vars(window) | {"chunks": chunks}))
-    saved.writestr(name, b"".join(chunk.deflated for chunk in window.chunks))
-
-
-def _load_window(saved: zipfile.ZipFile, name: str) -> DeflatedWindow:
-    described = json.loads(saved.read(f"{name}.json"))
-    content = io.BytesIO(saved.read(name))
-    chunks = [Chunk(**chunk | {"deflated": content.read(chunk["deflated"])}) for chunk in described["chunks"]]
-    return replace(DeflatedWindow(**described), chunks=chunks)
+            to_grid = regridder(_axes(header, north_rad, east_rad), grid)
+            return cls(header, north_rad, to_grid, *read_windows(remote, [counts, flags], *to_grid.crop))
 
 
 def _header(file: h5py.File, counts: h5py.Dataset) -> Header:
@@ -132,6 +89,7 @@ def _header(file: h5py.File, counts: h5py.Dataset) -> Header:
         f" +b={_attribute(projection, 'semi_minor_axis')}"
     )
     start_unix_seconds, end_unix_seconds = (_numbers(file, "time_bounds") + _J2000_UNIX_SECONDS).tolist()
+    kappa0 = number("kappa0")
     return Header(
         platform=_attribute(file, "platform_ID").replace("G", "GOES-"),
         crs=crs,
@@ -144,11 +102,8 @@ def _header(file: h5py.File, counts: h5py.Dataset) -> Header:
         scale_factor=_attribute(counts, "scale_factor"),
         add_offset=_attribute(counts, "add_offset"),
         fill_count=_attribute(counts, "_FillValue"),
-        kappa0=number("kappa0"),
-        planck_fk1=number("planck_fk1"),
-        planck_fk2=number("planck_fk2"),
-        planck_bc1=number("planck_bc1"),
-        planck_bc2=number("planck_bc2"),
+        kappa0=kappa0,
+        planck=[] if kappa0 > 0 else [number(f"planck_{name}") for name in ("fk1", "fk2", "bc1", "bc2")],
     )
 
 
@@ -162,7 +117,11 @@ def _numbers(file: h5py.File, name: str) -> NDArray[np.float64]:
 
 def _attribute(owner: h5py.HLObject, name: str) -> Any:
     """Return a NetCDF attribute as a Python string or number, where h5py gives bytes or an array of one."""
-    value = np.ravel(owner.attrs[name])[0]
+    attribute = h5py.h5a.open(owner.id, name.encode())
+    values = np.empty(attribute.shape, attribute.dtype)
+    attribute.read(values)
+
+    value = values.flat[0]
     if isinstance(value, bytes):
         return value.decode()
     return value.item()

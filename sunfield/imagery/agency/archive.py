@@ -100,7 +100,7 @@ class Archive(ABC):
         fitting_scenes = int(room_bytes / max(scene_bytes, 1))
         further_scenes = list(waiting)[: max(fitting_scenes - 1, 0)]
 
-        with ThreadPoolExecutor(self._downloads_at_once(scene_bytes)) as pool:
+        with ThreadPoolExecutor(self._downloads_at_once(scenes)) as pool:
             list(pool.map(fetch_one, further_scenes))
         check_downloads(failures, len(scenes))
 
@@ -127,7 +127,7 @@ class Archive(ABC):
         # One at a time, until the size of a scene is known.
         most_under_way = 1
 
-        with ThreadPoolExecutor(self.parallel_downloads) as pool:
+        with ThreadPoolExecutor(self._downloads_at_once(scenes)) as pool:
             while waiting or under_way:
                 while waiting and len(under_way) < most_under_way:
                     under_way.append(pool.submit(self._fetched, waiting.popleft()))
@@ -140,11 +140,12 @@ class Archive(ABC):
         """Return how many scenes of that size may be under way, such that the cache keeps them until their turn."""
         room_bytes = _SHARE_OF_CACHE_AHEAD * self._downloads.limit_bytes
         fitting_scenes = int(room_bytes // max(scene_bytes, 1))
-        return max(1, min(self._downloads_at_once(scene_bytes), fitting_scenes))
+        return max(1, min(self.parallel_downloads, fitting_scenes))
 
-    def _downloads_at_once(self, scene_bytes: int) -> int:
-        """Return how many scenes of that size to download side by side. Each is held in memory until it is whole."""
-        fitting_scenes = _BYTES_IN_MEMORY // max(scene_bytes, 1)
+    def _downloads_at_once(self, scenes: Sequence[Scene]) -> int:
+        """Return how many of the scenes to download side by side. Each is held in memory until it is whole."""
+        largest_bytes = max((scene.download_bytes for scene in scenes), default=0)
+        fitting_scenes = _BYTES_IN_MEMORY // max(largest_bytes, 1)
         return min(self.parallel_downloads, max(fitting_scenes, _LARGE_SCENES_AT_ONCE))
 
     def _fetched(self, scene: Scene) -> Path | Unreadable:

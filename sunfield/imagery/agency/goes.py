@@ -1,21 +1,30 @@
 """The `goes` source: ABI Level 1b in NOAA's public buckets."""
 
 import functools
+import io
+import json
+import pickle
 import re
+import threading
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from sunfield.cores import usable_cores
 from sunfield.imagery.agency import abi
 from sunfield.imagery.agency.abi_file import USUAL_ENDS, Crop
 from sunfield.imagery.agency.abi_sizes import Need, need_of
 from sunfield.imagery.agency.archive import Archive, DamagedFileError, damaged_copy
 from sunfield.imagery.agency.bucket_scenes import bucket_files, bucket_scene
-from sunfield.imagery.scenes import VISIBLE, Image, Scene, Unreadable
+from sunfield.imagery.scenes import VISIBLE, Image, Scan, Scene, Unreadable
 from sunfield.remote.partial_file import Ends, PartialFile
 from sunfield.remote.public_bucket import ListedObject, PublicBucket
+from sunfield.remote.side_processes import SideProcesses
 
 
 class _Posting(NamedTuple):
@@ -60,16 +69,33 @@ _FILE_NAME = re.compile(r"-M\d(?P<band>C\d\d)_G\d\d_s(?P<start>\d{14})_e\d{14}_c
 _STAMP_FORMAT = "%Y%j%H%M%S%f"
 
 _LONGEST_ERROR_DETAIL = 100
+_CACHED_NAME = "image.npz"
+
+#: Scans are decoded as they are downloaded. More at once than there are cores would only take memory.
+_decoding = threading.Semaphore(usable_cores())
+
+#: Fetching a site's scan is mostly Python's work, which threads cannot share. A process takes two seconds to start, so
+#: further ones are used only by a run that has downloaded so many scans.
+_SCANS_BEFORE_SIDE_PROCESSES = 60
+_MOST_SIDE_PROCESSES = 4
+_CONNECTIONS_OF_SIDE_PROCESSES = 128
+#: Each process overfills the cache by a little before it trims it.
+_SHARE_OF_CACHE_FOR_SIDE_PROCESSES = 0.75
+#: A larger scan is mostly inflating, which threads do share.
+_LARGEST_SCAN_FOR_SIDE_PROCESSES_BYTES = 10_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class GoesSource(Archive):
-    """A `Source` that fetches, of each file, only the header and the chunks over the grid."""
+    """A `Source` that fetches, of each file, only the header and the chunks over the grid.
+
+    The cache keeps only the values on the grid, so that months of a site fit into it.
+    """
 
     position: str
     sector: str
 
-    _CACHE_LAYOUT = "deflated chunks"
+    _CACHE_LAYOUT = "on the grid"
 
     def holdings(self) -> str:
         since = _POSTINGS[self.position][0].since
@@ -78,9 +104,35 @@ class GoesSource(Archive):
     def typical_scan_bytes(self) -> int:
         return sum(need.typical_bytes for need in self._needs.values())
 
+    def cached_bytes(self, scene: Scene) -> int:
+        return np.dtype(np.float32).itemsize * self.grid.whole.size * len(self.channels)
+
     def scenes(self, start: datetime, end: datetime) -> list[Scene]:
         # A name holds the times of a scan's end and of the file's making, which cannot be predicted.
         return self._list_by_hour(self._list_hour, start, end)
+
+    def fetch(self, scenes: Sequence[Scene], share_of_cache: float = 1.0) -> None:
+        is_long_run = self._downloads.added_entries >= _SCANS_BEFORE_SIDE_PROCESSES
+        has_small_scans = self.typical_scan_bytes() <= _LARGEST_SCAN_FOR_SIDE_PROCESSES_BYTES
+        if not (is_long_run and has_small_scans and self._fetch_aside(scenes, share_of_cache)):
+            super().fetch(scenes, share_of_cache)
+
+    def _fetch_aside(self, scenes: Sequence[Scene], share_of_cache: float) -> bool:
+        """Fetch in another process. Return False if there is none."""
+        count = _side_process_count()
+        if count < 2:
+            return False
+        lesser = replace(
+            self,
+            parallel_downloads=min(self.parallel_downloads, _CONNECTIONS_OF_SIDE_PROCESSES // count),
+            cache_gb=self.cache_gb * _SHARE_OF_CACHE_FOR_SIDE_PROCESSES,
+        )
+        job = functools.partial(_fetch_in_side_process, pickle.dumps(lesser), scenes, share_of_cache)
+        return self._side_processes.run(job)
+
+    @functools.cached_property
+    def _side_processes(self) -> SideProcesses:
+        return SideProcesses(_side_process_count())
 
     def _list_hour(self, hour: datetime) -> list[Scene]:
         for satellite in self._satellites_to_try(hour):
@@ -138,38 +190,53 @@ class GoesSource(Archive):
         return dict.fromkeys(self.channels.values(), USUAL_ENDS)
 
     def _download(self, scene: Scene, folder: Path) -> None:
-        for band, (bucket, listed) in zip(self.channels.values(), bucket_files(scene), strict=True):
-            read_span = functools.partial(PublicBucket(bucket, self.endpoint).read, listed)
-            remote = PartialFile(read_span, listed.size_bytes, self._ends[band])
-            try:
-                crop = Crop.fetch(remote, self.grid)
-            except (OSError, KeyError, ValueError, RuntimeError) as error:
-                raise DamagedFileError(_damaged_in_archive(listed.name, error)) from None
-            self._ends[band] = remote.used_ends()
-            crop.save(folder / f"{band}.zip")
-
-    def _image(self, folder: Path) -> Image | Unreadable:
         by_role = {}
         notes = []
-        for role, band in self.channels.items():
-            try:
-                crop = Crop.load(folder / f"{band}.zip")
-            except Exception as error:
-                return damaged_copy(error)
-            if not crop.counts.chunks:
-                return Unreadable("it does not overlap the grid; check [grid] and source.sector")
-
-            try:
-                calibrated = abi.on_grid(crop, self.grid)
-            except ValueError as error:
-                return Unreadable(_damaged_in_archive(f"its band {band}", error))
+        for (role, band), (bucket, listed) in zip(self.channels.items(), bucket_files(scene), strict=True):
+            calibrated, crop = self._band_on_grid(band, PublicBucket(bucket, self.endpoint), listed)
             by_role[role] = calibrated.values
             if calibrated.raised_pixels:
                 notes.append(f"{calibrated.raised_pixels} negative radiances of {band} were raised to the lowest count")
             if role == VISIBLE:
-                scan = abi.scan_of(crop, self.grid)
-        return Image.of_channels(by_role, scan, notes)
+                scan = abi.scan_of(crop)
+
+        description = json.dumps({"scan": vars(scan), "notes": notes})
+        content = io.BytesIO()
+        np.savez(content, values=np.stack(list(by_role.values())), description=description)
+        (folder / _CACHED_NAME).write_bytes(content.getbuffer())
+
+    def _band_on_grid(self, band: str, bucket: PublicBucket, listed: ListedObject) -> tuple[abi.CalibratedBand, Crop]:
+        remote = PartialFile(functools.partial(bucket.read, listed), listed.size_bytes, self._ends[band])
+        try:
+            crop = Crop.fetch(remote, self.grid)
+            self._ends[band] = remote.used_ends()
+            if not crop.to_grid.overlaps:
+                raise DamagedFileError("it does not overlap the grid; check [grid] and source.sector")
+            with _decoding:
+                return abi.on_grid(crop), crop
+        except (OSError, KeyError, ValueError, RuntimeError) as error:
+            detail = str(error)[:_LONGEST_ERROR_DETAIL]
+            raise DamagedFileError(f"{listed.name} is damaged in the archive ({detail})") from None
+
+    def _image(self, folder: Path) -> Image | Unreadable:
+        try:
+            with np.load(io.BytesIO((folder / _CACHED_NAME).read_bytes())) as saved:
+                by_role = dict(zip(self.channels, saved["values"], strict=True))
+                description = json.loads(str(saved["description"]))
+        except Exception as error:
+            return damaged_copy(error)
+        return Image.of_channels(by_role, Scan(**description["scan"]), description["notes"])
 
 
-def _damaged_in_archive(name: str, error: Exception) -> str:
-    return f"{name} is damaged in the archive ({str(error)[:_LONGEST_ERROR_DETAIL]})"
+def _side_process_count() -> int:
+    return min(usable_cores(), _MOST_SIDE_PROCESSES)
+
+
+def _fetch_in_side_process(pickled_source: bytes, scenes: Sequence[Scene], share_of_cache: float) -> None:
+    Archive.fetch(_kept_source(pickled_source), scenes, share_of_cache)
+
+
+@functools.cache
+def _kept_source(pickled_source: bytes) -> GoesSource:
+    """Return the same source for each job, so that it keeps what it has learned of the files and the cache."""
+    return pickle.loads(pickled_source)
