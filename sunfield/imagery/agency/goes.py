@@ -8,6 +8,7 @@ import re
 import threading
 from collections import defaultdict
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -189,11 +190,20 @@ class GoesSource(Archive):
         """Where each band's last file had its metadata. A wrong guess costs a request, and changes no value."""
         return dict.fromkeys(self.channels.values(), USUAL_ENDS)
 
+    @functools.cached_property
+    def _requests(self) -> threading.Semaphore:
+        """The limit of `parallel_downloads`, which holds for all bands and days together."""
+        return threading.Semaphore(self.parallel_downloads)
+
     def _download(self, scene: Scene, folder: Path) -> None:
+        # A band's requests follow each other, so over a long distance the bands must wait side by side.
+        buckets, files = zip(*bucket_files(scene), strict=True)
+        with ThreadPoolExecutor(len(files)) as pool:
+            bands = list(pool.map(self._band_on_grid, self.channels.values(), buckets, files))
+
         by_role = {}
         notes = []
-        for (role, band), (bucket, listed) in zip(self.channels.items(), bucket_files(scene), strict=True):
-            calibrated, crop = self._band_on_grid(band, PublicBucket(bucket, self.endpoint), listed)
+        for (role, band), (calibrated, crop) in zip(self.channels.items(), bands, strict=True):
             by_role[role] = calibrated.values
             if calibrated.raised_pixels:
                 notes.append(f"{calibrated.raised_pixels} negative radiances of {band} were raised to the lowest count")
@@ -205,8 +215,12 @@ class GoesSource(Archive):
         np.savez(content, values=np.stack(list(by_role.values())), description=description)
         (folder / _CACHED_NAME).write_bytes(content.getbuffer())
 
-    def _band_on_grid(self, band: str, bucket: PublicBucket, listed: ListedObject) -> tuple[abi.CalibratedBand, Crop]:
-        remote = PartialFile(functools.partial(bucket.read, listed), listed.size_bytes, self._ends[band])
+    def _band_on_grid(self, band: str, bucket: str, listed: ListedObject) -> tuple[abi.CalibratedBand, Crop]:
+        def read_span(span: range) -> bytes:
+            with self._requests:
+                return PublicBucket(bucket, self.endpoint).read(listed, span)
+
+        remote = PartialFile(read_span, listed.size_bytes, self._ends[band])
         try:
             crop = Crop.fetch(remote, self.grid)
             self._ends[band] = remote.used_ends()
