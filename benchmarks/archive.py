@@ -141,8 +141,13 @@ def first_run(_: Path) -> Figures:
         f"A first run at the site, for {_JUNE_DAY}",
         f"{ours}. " + against_target(f"at most {_MOST_FIRST_RUN_GB} GB", ours.gigabytes <= _MOST_FIRST_RUN_GB),
     )
-    yield _estimate("`init` on that run", _stated_gb(domain.advice, position=0), ours)
     yield _estimate(f"`--dry-run` on it, in {plan.cost.seconds:.0f} s", _planned_gb(plan), ours)
+
+    # `init` speaks of a run today.
+    with session(Setup(ROOT)) as domain:
+        todays = _download_of(domain.run("run"))
+    yield Figure("A first run today", str(todays))
+    yield _estimate("`init` on that run", _stated_gb(domain.advice, position=0), todays)
 
     middle_day = _JUNE_DAY - timedelta(days=_RELEASE_FIRST_RUN_DAYS // 2)
     equinox_days = _RELEASE_FIRST_RUN_DAYS * _daylight_minutes(middle_day) / _daylight_minutes(EQUINOX)

@@ -140,7 +140,7 @@ def _downloads_text(configuration: str) -> str:
     last_year = yesterday.year - 1
     first_run = bytes_text(expected.total_bytes(yesterday, yesterday))
     year = bytes_text(expected.total_bytes(date(last_year, 1, 1), date(last_year, 12, 31)))
-    return f"A first run downloads about {first_run}, with its month of history, and a year about {year}."
+    return f"A first run downloads about {first_run} at this season, history included, and a year about {year}."
 
 
 def _grid_around(west: float, south: float, east: float, north: float) -> Grid:
