@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sunfield.cache import cache_folder
-from sunfield.days import HOURS_PER_DAY, MINUTES_PER_DAY, days_by_reason
+from sunfield.days import HOURS_PER_DAY, days_by_reason
+from sunfield.engine.expected_download import sunlit_share
 from sunfield.engine.listing import Listing
 from sunfield.engine.plan import Plan, Recipe
 from sunfield.imagery.agency.archive import Archive
 from sunfield.imagery.scenes import Scene, Source
-from sunfield.physics.geometry import cos_to_sun, sun_directions
 from sunfield.remote.downloads import disk_bytes
 from sunfield.remote.retry import DownloadError
 from sunfield.store.domain import DomainStore
@@ -187,12 +187,7 @@ class _DaySizes:
         return np.isin(range(self._slots), self._listed_slots[day])
 
     def _sunlit_share(self, day: date) -> NDArray[np.float64]:
-        """Return the share of the cells that have the sun up, in each slot."""
-        calendar = self._recipe.calendar
-        slot_minutes = np.arange(0.0, MINUTES_PER_DAY, calendar.slot_minutes)
-        sun = sun_directions(calendar.unix_seconds(day, slot_minutes))
-        is_sunlit = cos_to_sun(sun, self._recipe.grid.outline().up) > 0
-        return np.mean(is_sunlit, axis=1)
+        return sunlit_share(self._recipe.grid, self._recipe.calendar, day)
 
 
 def _sampled(days: Sequence[date]) -> list[date]:

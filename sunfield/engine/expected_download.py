@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sunfield.days import MINUTES_PER_DAY, Calendar, days_between
 from sunfield.grid import Grid
@@ -30,7 +31,12 @@ class ExpectedDownload:
         return scans * self.scan_bytes
 
     def _sunlit_slots(self, day: date) -> Sequence[int]:
-        minutes = np.arange(0.0, MINUTES_PER_DAY, self.calendar.slot_minutes)
-        sun = sun_directions(self.calendar.unix_seconds(day, minutes))
-        has_daylight = np.max(cos_to_sun(sun, self.grid.outline().up), axis=1) > 0
-        return np.flatnonzero(has_daylight).tolist()
+        return np.flatnonzero(sunlit_share(self.grid, self.calendar, day)).tolist()
+
+
+def sunlit_share(grid: Grid, calendar: Calendar, day: date) -> NDArray[np.float64]:
+    """Return the share of a grid's cells that have the sun up, in each of a day's slots."""
+    slot_minutes = np.arange(0.0, MINUTES_PER_DAY, calendar.slot_minutes)
+    sun = sun_directions(calendar.unix_seconds(day, slot_minutes))
+    is_sunlit = cos_to_sun(sun, grid.outline().up) > 0
+    return np.mean(is_sunlit, axis=1)

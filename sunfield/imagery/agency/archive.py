@@ -2,6 +2,7 @@
 
 import math
 import shutil
+import threading
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import ClassVar
 
 from sunfield.cache import fingerprint
+from sunfield.cores import usable_cores
 from sunfield.errors import SunfieldError
 from sunfield.grid import Grid
 from sunfield.imagery.scenes import Image, Scene, Unreadable, check_downloads
@@ -28,6 +30,9 @@ _BYTES_IN_MEMORY = 200_000_000
 _LARGE_SCENES_AT_ONCE = 8
 _BYTES_PER_GB = 1e9
 _HOUR = timedelta(hours=1)
+
+#: For sources that decode scans as they download them. More at once than there are cores would only take memory.
+decoding = threading.Semaphore(usable_cores())
 
 
 class DamagedFileError(SunfieldError):

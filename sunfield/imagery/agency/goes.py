@@ -20,7 +20,7 @@ from sunfield.cores import usable_cores
 from sunfield.imagery.agency import abi
 from sunfield.imagery.agency.abi_file import USUAL_ENDS, Crop
 from sunfield.imagery.agency.abi_sizes import Need, need_of
-from sunfield.imagery.agency.archive import Archive, DamagedFileError, damaged_copy
+from sunfield.imagery.agency.archive import Archive, DamagedFileError, damaged_copy, decoding
 from sunfield.imagery.agency.bucket_scenes import bucket_files, bucket_scene
 from sunfield.imagery.scenes import VISIBLE, Image, Scan, Scene, Unreadable
 from sunfield.remote.partial_file import Ends, PartialFile
@@ -72,8 +72,6 @@ _STAMP_FORMAT = "%Y%j%H%M%S%f"
 _LONGEST_ERROR_DETAIL = 100
 _CACHED_NAME = "image.npz"
 
-#: Scans are decoded as they are downloaded. More at once than there are cores would only take memory.
-_decoding = threading.Semaphore(usable_cores())
 
 #: Fetching a site's scan is mostly Python's work, which threads cannot share. A process takes two seconds to start, so
 #: further ones are used only by a run that has downloaded so many scans.
@@ -226,7 +224,7 @@ class GoesSource(Archive):
             self._ends[band] = remote.used_ends()
             if not crop.to_grid.overlaps:
                 raise DamagedFileError("it does not overlap the grid; check [grid] and source.sector")
-            with _decoding:
+            with decoding:
                 return abi.on_grid(crop), crop
         except (OSError, KeyError, ValueError, RuntimeError) as error:
             detail = str(error)[:_LONGEST_ERROR_DETAIL]

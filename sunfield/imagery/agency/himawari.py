@@ -7,9 +7,7 @@ import contextlib
 import itertools
 import json
 import math
-import os
 import re
-import threading
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -22,7 +20,7 @@ import numpy as np
 
 from sunfield.grid import KM_PER_DEGREE
 from sunfield.imagery.agency import hsd
-from sunfield.imagery.agency.archive import Archive, DamagedFileError, damaged_copy
+from sunfield.imagery.agency.archive import Archive, DamagedFileError, damaged_copy, decoding
 from sunfield.imagery.agency.bucket_scenes import bucket_files, bucket_scene
 from sunfield.imagery.agency.bzip2 import LARGEST_BLOCK_BYTES
 from sunfield.imagery.agency.disc import strips_needed
@@ -56,9 +54,6 @@ _FILE_NAME = re.compile(
     """,
     re.VERBOSE,
 )
-
-#: Scans are decoded as they are downloaded. More at once than there are cores would only take memory.
-_decoding = threading.Semaphore(os.cpu_count() or 1)
 
 
 class _BandForm(NamedTuple):
@@ -211,13 +206,13 @@ class HimawariSource(Archive):
                 contents[listed.name] = bucket.read(listed)
 
         if partly_read:
-            with _decoding, contextlib.suppress(DamagedFileError):
+            with decoding, contextlib.suppress(DamagedFileError):
                 return self._decoded(band, contents)
 
         # A part was too short, or was spoiled on the way. Only a whole file, with its MD5, can be called damaged.
         for bucket, listed in partly_read:
             contents[listed.name] = bucket.read(listed)
-        with _decoding:
+        with decoding:
             return self._decoded(band, contents)
 
     def _decoded(self, band: str, contents: Mapping[str, bytes]) -> tuple[Floats, Scan]:
